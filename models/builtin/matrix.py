@@ -1,0 +1,106 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..base import JumpChain
+from ..errors import suggest
+from ..matrix_files import read_matrix
+
+Name = int | str
+Costs = dict[str, dict[Name, float]]
+
+
+class Matrix(JumpChain):
+    """A jump chain given by a matrix of rates or probabilities: an array, a sparse array or a file.
+
+    The diagonal of a rate matrix is ignored. `costs` and `final_costs` give, for each output, the values of the
+    states where they are not 0. Without a `horizon`, costs run until a target state is reached.
+    """
+
+    matrix: Path | np.ndarray | sparse.sparray | sparse.spmatrix | list[list[float]]
+    entries: Literal["rates", "probabilities"] | None = None
+    start_state: Name | None = None
+    target_states: tuple[Name, ...] = ()
+    costs: Costs | None = None
+    final_costs: Costs | None = None
+    horizon: NonNegativeFloat | None = None
+
+    def check(self) -> None:
+        names, rates, marked = read_matrix(self.matrix)
+        self._names, self._continuous = names, (self.entries or marked or "rates") == "rates"
+        self._numbers = {name: number for number, name in enumerate(names)}
+        self._rates = self._checked(rates, guessed=not (self.entries or marked))
+        if self.start_state is None and names[0] not in ("0", "1"):
+            raise ValueError(f'name the initial state, as in start_state = "{names[0]}".')
+        self._start = 0 if self.start_state is None else self._number(self.start_state)
+        targets = [self._number(name) for name in self.target_states]
+        self._hops = np.full(len(names), np.inf)
+        if targets:
+            self._hops = csgraph.dijkstra(self._rates.T, indices=targets, unweighted=True, min_only=True)
+            if np.isinf(self._hops[self._start]):
+                raise ValueError(f"no path leads from '{names[self._start]}' to target_states. Check the jumps.")
+        self._running, self._final = self._cost_table(self.costs), self._cost_table(self.final_costs)
+
+    def _checked(self, rates: sparse.csr_array, guessed: bool) -> sparse.csr_array:
+        if guessed and rates.data.min() >= 0.0 and np.allclose(rates.sum(axis=1), 1.0, rtol=0.0, atol=1e-6):
+            raise ValueError('every row sums to 1. Set entries = "probabilities" or entries = "rates" to say which.')
+        if self._continuous:
+            rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+        rates.eliminate_zeros()
+        entries = rates.tocoo()
+        for bad in np.flatnonzero(~(np.isfinite(entries.data) & (entries.data > 0.0))):
+            source, goal = self._names[entries.row[bad]], self._names[entries.col[bad]]
+            raise ValueError(f"the entry from '{source}' to '{goal}' is {entries.data[bad]}. It must not be negative.")
+        sums = rates.sum(axis=1)
+        if not self._continuous:
+            for bad in np.flatnonzero((np.abs(sums - 1.0) > 1e-9) & (sums > 0.0)):
+                raise ValueError(f"the probabilities out of '{self._names[bad]}' sum to {sums[bad]:.10g}, not 1.")
+        return rates
+
+    def _number(self, name: Name) -> int:
+        if str(name).strip() not in self._numbers:
+            raise ValueError(f"the matrix has no state '{name}'. {suggest(name, self._names)}")
+        return self._numbers[str(name).strip()]
+
+    def _cost_table(self, costs: Costs | None) -> np.ndarray:
+        table = np.zeros((len(self._names), len(self.outputs)))
+        for output, values in (costs or {}).items():
+            for name, value in values.items():
+                table[self._number(name), self.outputs.index(output)] = value
+        return table
+
+    @property
+    def continuous(self) -> bool:
+        return self._continuous
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple({**(self.costs or {}), **(self.final_costs or {})})
+
+    def start(self) -> int:
+        return self._start
+
+    def jumps(self, state: int) -> Iterator[tuple[int, float]]:
+        row = slice(*self._rates.indptr[state : state + 2])
+        return zip(self._rates.indices[row].tolist(), self._rates.data[row].tolist(), strict=True)
+
+    def target(self, state: int) -> bool:
+        return self._hops[state] == 0
+
+    def stop(self, state: int) -> bool:
+        return self.horizon is None and self.target(state)
+
+    def score(self, state: int) -> float:
+        """Minus the least number of jumps to the target."""
+        return -min(self._hops[state], len(self._names))
+
+    def cost(self, state: int) -> Any:
+        return self._running[state]
+
+    def final_cost(self, state: int) -> Any:
+        return self._final[state]

@@ -1,0 +1,37 @@
+"""Errors about a model, and how they point at the user's code."""
+
+import difflib
+import sysconfig
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+
+_OURS = tuple(str(Path(__file__).parent.parent / name) for name in ("models", "pipeline", "store", "sweeps"))
+_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+class ModelError(ValueError):
+    """A model is declared wrongly, or its parameters are not valid."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or lists them all."""
+    known = list(known)
+    near = difflib.get_close_matches(str(name).lower(), known, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(known[:30])}." if known else "There are none to choose from."
+
+
+def describe(error: BaseException) -> str:
+    """One line for an exception, with the innermost line of the user's code that it passed through."""
+    text = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((*_OURS, *_LIBRARIES, "<frozen", "<kernel"))
+    ]
+    if not frames:
+        return text
+    frame = frames[-1]
+    return f"{text} ({Path(frame.filename).name}, line {frame.lineno}{': ' + frame.line if frame.line else ''})"

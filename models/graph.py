@@ -1,0 +1,136 @@
+"""Reading a jump chain's declaration: its checked outcomes, and the states that it reaches."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .base import JumpChain, output_names, start_of
+from .errors import ModelError
+
+State = Any
+
+
+class TooManyStates(Exception):
+    """A search of the state space reached its limit."""
+
+
+def outcomes(model: JumpChain, state: State, biased: bool = False) -> dict[State, float]:
+    """The positive rates or probabilities out of a state, by next state."""
+    merged: dict[State, float] = {}
+    name = type(model).__name__
+    for jump in (model.biased_jumps if biased else model.jumps)(state) or ():
+        try:
+            following, rate = jump
+            valid = 0.0 <= rate < math.inf
+            if rate > 0.0:
+                merged[following] = merged.get(following, 0.0) + rate
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"{name}.jumps gave {jump!r} in state {state!r}. Yield pairs (next_state, rate), where a state is a "
+                "number or a tuple of numbers."
+            ) from None
+        if not valid:
+            raise ModelError(f"{name} jumps from {state!r} to {following!r} at rate {rate}. Rates must be 0 or more.")
+    if merged and not (model.continuous or biased) and abs(sum(merged.values()) - 1.0) > 1e-9:
+        raise ModelError(
+            f"The probabilities of {name} out of state {state!r} sum to {sum(merged.values()):.10g}, not 1. "
+            "Add a jump to the state itself for what is missing, or set continuous = True if they are rates."
+        )
+    return merged
+
+
+def initial_states(model: JumpChain) -> dict[State, float]:
+    """The initial distribution."""
+    start = start_of(model)
+    if not isinstance(start, dict):
+        components(model, start)
+        return {start: 1.0}
+    if min(start.values(), default=0.0) < 0.0 or abs(sum(start.values()) - 1.0) > 1e-9:
+        raise ModelError(f"The probabilities from {type(model).__name__}.start must be 0 or more and sum to 1.")
+    return {state: probability for state, probability in start.items() if probability > 0.0}
+
+
+def components(model: JumpChain, value: Any) -> tuple[float, ...]:
+    """A state or a key as a tuple of numbers."""
+    parts = value if isinstance(value, tuple) else (value,)
+    try:
+        if not math.isnan(sum(map(abs, parts))):
+            return parts
+    except TypeError:
+        pass
+    raise ModelError(f"{type(model).__name__} gave {value!r} as a state or key. Use a number or a tuple of numbers.")
+
+
+def state_costs(model: JumpChain, state: State) -> tuple[float, ...]:
+    """`cost` for each output, then `final_cost` for each output."""
+    size, values = len(output_names(model)), ()
+    for method in (model.cost, model.final_cost):
+        value = method(state)
+        parts = tuple(value) if isinstance(value, tuple | list | np.ndarray) else (value,) * (size if value == 0 else 1)
+        if len(parts) != size or None in parts or not math.isfinite(sum(parts)):
+            raise ModelError(
+                f"{type(model).__name__}.{method.__name__} gave {value!r} in state {state!r}. It must give one finite "
+                f"number for each of outputs = {output_names(model)}."
+            )
+        values += parts
+    return values
+
+
+class Graph:
+    """The part of a chain's transition graph that has been looked at so far."""
+
+    def __init__(self, model: JumpChain, roots: Iterable[State]) -> None:
+        self.model = model
+        self.states: list[State] = list(roots)
+        self.index = {state: number for number, state in enumerate(self.states)}
+        self._sources: list[int] = []
+        self._targets: list[int] = []
+        self._rates: list[float] = []
+
+    def expand(self, number: int) -> list[tuple[int, float]]:
+        """Add the jumps out of one state, and return them by state number."""
+        jumps = []
+        for state, rate in outcomes(self.model, self.states[number]).items():
+            following = self.index.setdefault(state, len(self.states))
+            if following == len(self.states):
+                self.states.append(state)
+            jumps.append((following, rate))
+            self._sources.append(number)
+            self._targets.append(following)
+            self._rates.append(rate)
+        return jumps
+
+    def rates(self) -> sparse.csr_array:
+        """The rates found so far. The row of a state that was not expanded is empty."""
+        size = len(self.states)
+        return sparse.csr_array((self._rates, (self._sources, self._targets)), shape=(size, size))
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """Every state that a chain reaches, initial states first, and where it ends."""
+
+    states: list[State]
+    rates: sparse.csr_array
+    ends: np.ndarray
+
+
+def explore(model: JumpChain, ends: Callable[[State], bool], limit: int, depth: float = math.inf) -> StateSpace:
+    """Search breadth first, to `depth` jumps. Raises `TooManyStates` after expanding `limit` states."""
+    graph = Graph(model, initial_states(model))
+    flags: list[bool] = []
+    expanded = level = 0
+    while len(flags) < len(graph.states):
+        for number in range(len(flags), len(graph.states)):
+            flags.append(bool(ends(graph.states[number])))
+            if not flags[-1] and level <= depth:
+                graph.expand(number)
+                expanded += 1
+                if expanded > limit:
+                    raise TooManyStates
+        level += 1
+    return StateSpace(graph.states, graph.rates(), np.array(flags))

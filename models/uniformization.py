@@ -1,0 +1,85 @@
+"""How the costs of a jump chain are weighted step by step, with uniformization for a horizon in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .base import JumpChain
+from .errors import ModelError
+from .graph import TooManyStates, explore
+
+MOST_STEPS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Weights of a state's costs at each step.
+
+    `weights[j]` weighs cost and final cost of a chain that goes on at step j, then those of one that stops there.
+    Without a horizon, the last row serves every later step.
+    """
+
+    weights: np.ndarray
+    horizon: int | None
+    rate: float | None = None
+
+
+def schedule(model: JumpChain, precision: float) -> Schedule:
+    """The schedule of a chain's costs.
+
+    A chain in continuous time is watched at the events of a Poisson process N of rate Λ. The state after j events
+    is the final one with probability P(N(t) = j), and lasts for P(N(t) > j) / Λ on average
+    (Lécot and Tuffin 2004, section 5.1).
+    """
+    if model.horizon is None:
+        rows = [[1.0, 0, 0, 1]] if model.continuous else [[0.0, 0, 0, 1], [1, 0, 1, 1]]
+        return Schedule(np.array(rows), None)
+    if not model.continuous:
+        steps = whole_horizon(model.horizon)
+        weights = np.tile([1.0, 0, 1, 1], (steps + 1, 1))
+        weights[0, [0, 2]] = 0.0
+        weights[-1, 1] = 1.0
+        return Schedule(weights, steps)
+    if not 0 <= model.horizon < np.inf:
+        raise ModelError(f"horizon = {model.horizon!r} must be a finite time, 0 or more.")
+    rate = float(model.max_rate or _largest_rate(model, precision))
+    events = rate * model.horizon
+    steps = np.arange(truncation(events, precision) + 1)
+    beyond, up_to = special.pdtrc(steps, events), special.pdtr(steps, events)
+    from_here = np.concatenate([[1.0], beyond[:-1]])
+    # Differences of the nearer tail stay accurate where exp(−Λt) underflows.
+    at = np.where(up_to < 0.5, np.diff(up_to, prepend=0.0), from_here - beyond)
+    return Schedule(np.column_stack([beyond / rate, at, np.zeros_like(at), from_here]), len(steps) - 1, rate)
+
+
+def whole_horizon(horizon: float) -> int:
+    """A horizon in steps, checked."""
+    if not 0 <= horizon <= MOST_STEPS or horizon != int(horizon):
+        raise ModelError(f"horizon = {horizon!r} must be a whole number of steps between 0 and {MOST_STEPS:,}.")
+    return int(horizon)
+
+
+def truncation(events: float, precision: float) -> int:
+    """The least K with P(N > K) < precision, for N Poisson with mean `events`."""
+    if events > MOST_STEPS:
+        raise ModelError(f"Uniformization needs {events:.3g} steps, above {MOST_STEPS:,}. Shorten the horizon.")
+    steps = np.arange(int(events + 40.0 * np.sqrt(events) + 200.0))
+    return int(np.argmax(special.pdtrc(steps, events) < precision))
+
+
+def _largest_rate(model: JumpChain, precision: float) -> float:
+    """The largest total rate within as many jumps as uniformization at that rate takes."""
+    rate, depth = 0.0, 0
+    try:
+        for _ in range(100):
+            found = float(explore(model, model.stop, 200_000, depth).rates.sum(axis=1).max())
+            if found <= rate:
+                return rate or 1.0
+            rate, depth = found, truncation(found * model.horizon, precision)
+    except TooManyStates:
+        pass
+    raise ModelError(
+        f"No bound was found on the rates of {type(model).__name__}, which uniformization needs. "
+        "Give the model a max_rate: the largest total rate out of any state."
+    )

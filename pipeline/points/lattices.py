@@ -1,0 +1,138 @@
+"""Randomly shifted rank-1 lattices: x_i = {i z / n + shift}, with or without the baker's transformation."""
+
+import math
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, cast
+
+import numpy as np
+
+from ..jit import inline, kernel
+from ..streams import BITS, uniform, word
+from .family import PointSet, grid_bound, picked
+from .lattice_search import component_by_component, korobov_multiplier
+
+u64 = np.uint64
+
+# A row holds z, n, whether to fold, the factor by which z grows at each step, z / n as a fraction, and the shift.
+_Z, _N, _BAKER, _GROWTH, _FRACTION, _SHIFT = range(6)
+_CLASSICAL_DIMENSIONS = 16
+
+
+def _rows(vector: tuple[int, ...], n: int, baker: bool, growth: int = 1) -> np.ndarray:
+    return np.array([[z, n, baker, growth] for z in vector], u64)
+
+
+def _searched(n: int, dimensions: int, baker: bool) -> np.ndarray:
+    return _rows(component_by_component(n, dimensions), n, baker)
+
+
+def _korobov(n: int, dimensions: int, baker: bool) -> np.ndarray:
+    a = korobov_multiplier(n, dimensions)
+    return _rows(tuple(pow(a, power + 1, n) for power in range(dimensions)), n, baker)
+
+
+def _korobov_path(n: int, dimensions: int, baker: bool) -> np.ndarray:
+    a = korobov_multiplier(n, _CLASSICAL_DIMENSIONS)
+    return _rows(tuple(pow(a, power, n) for power in range(dimensions)), n, baker, pow(a, dimensions, n))
+
+
+def _unrandomized(constants: np.ndarray, n: int) -> np.ndarray:
+    return constants[:, _Z, None] * np.arange(n, dtype=u64) % u64(n) / n
+
+
+@cache
+def prime_below(k: int) -> int:
+    """The largest prime that is at most 2^k."""
+    return next(n for n in range(2**k, 1, -1) if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
+
+
+@kernel
+def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+    for dimension in range(len(state)):
+        given, row = constants[dimension], state[dimension]
+        z, n, growth, power = given[_Z], given[_N], given[_GROWTH], step
+        while power and growth > u64(1):
+            z, growth, power = z * growth % n if power & 1 else z, growth * growth % n, power >> 1
+        fraction, rest = u64(0), z
+        for _ in range(4):  # ⌊2^64 z / n⌋ by long division
+            fraction, rest = fraction << u64(16) | (rest << u64(16)) // n, (rest << u64(16)) % n
+        row[_Z], row[_N], row[_BAKER], row[_FRACTION], row[_SHIFT] = z, n, given[_BAKER], fraction, word(key, dimension)
+    return 0
+
+
+@kernel
+def _fill(state: np.ndarray, start: int, picks: np.ndarray, size: int, out: np.ndarray) -> int:
+    for dimension in range(len(state)):
+        row = out[dimension]
+        fraction, shift, baker = state[dimension, _FRACTION], state[dimension, _SHIFT], state[dimension, _BAKER]
+        for i in range(size):
+            x = (picked(start, picks, i) * fraction + shift) & ~u64(0xFFF)
+            # 2x, or all its bits flipped in the upper half: a fold that is one to one on the grid of uniforms.
+            row[i] = uniform((x << u64(1)) ^ u64(np.int64(x) >> 63) if baker else x)
+    return 0
+
+
+@inline
+def _floor_sum(n: int, modulus: int, a: int, b: int) -> int:
+    """Σ_{i<n} ⌊(a i + b) / modulus⌋ modulo 2^64, by Euclid's algorithm."""
+    total = 0
+    while True:
+        pairs = (n >> 1) * (n - 1) if n % 2 == 0 else n * ((n - 1) >> 1)
+        total += pairs * (a // modulus) + n * (b // modulus)
+        a, b = a % modulus, b % modulus
+        # a·n + b may pass 2^64. Floating point comes within a unit of the quotient; the remainder wraps back exactly.
+        quotient = int((float(a) * n + b) / modulus)
+        rest = np.int64(u64(a) * u64(n) + u64(b) - u64(quotient) * u64(modulus))
+        carry = (rest >= modulus) - (rest < 0)
+        if quotient + carry == 0:
+            return total
+        n, b, modulus, a = quotient + carry, rest - carry * modulus, a, modulus
+
+
+@kernel
+def _below(row: np.ndarray, low: int, high: int, bound: int) -> int:
+    """How many of the points low to high − 1 lie below bound / 2^52 before folding, for n a power of two."""
+    n, z, shift = np.int64(row[_N]), np.int64(row[_Z]), np.int64(row[_SHIFT] >> u64(64 - BITS))
+    spacing = (1 << BITS) // n
+    residues = (bound - shift % spacing + spacing - 1) // spacing
+    first = np.int64((u64(low) * u64(z) + u64(shift // spacing)) & u64(n - 1))
+    return high - low - _floor_sum(high - low, n, z, first + n - residues) + _floor_sum(high - low, n, z, first)
+
+
+@kernel
+def _count(state: np.ndarray, low: int, high: int, bounds: np.ndarray, out: np.ndarray) -> int:
+    row = state[0]
+    for i in range(len(bounds)):
+        bound = grid_bound(bounds[i])
+        if row[_BAKER]:
+            upper = high - low - _below(row, low, high, (1 << BITS) - bound // 2)
+            out[i] = _below(row, low, high, (bound + 1) // 2) + upper
+        else:
+            out[i] = _below(row, low, high, bound)
+    return 0
+
+
+def _with_baker(plain: PointSet) -> PointSet:
+    summary = f"{plain.summary}, with the baker's transformation"
+    return replace(plain, summary=summary, constants=partial(cast(Any, plain.constants), baker=True))
+
+
+LATTICE = PointSet(
+    "Shifted lattice with 2^k points", partial(_searched, baker=False), _randomize, _fill, _count, _unrandomized
+)
+KOROBOV = replace(
+    LATTICE,
+    summary="Shifted Korobov rule on the largest prime below 2^k",
+    constants=partial(_korobov, baker=False),
+    count=None,
+    chains=prime_below,
+)
+CLASSICAL = replace(
+    KOROBOV,
+    summary="One shifted Korobov point for each path, no sort",
+    constants=partial(_korobov_path, baker=False),
+    sorts=False,
+    classical=True,
+)
+LATTICE_BAKER, KOROBOV_BAKER, CLASSICAL_BAKER = map(_with_baker, (LATTICE, KOROBOV, CLASSICAL))

@@ -1,0 +1,137 @@
+"""Changes of measure for reaching the target of any jump chain."""
+
+import heapq
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import sparse
+
+from ...models.base import JumpChain, start_of
+from ...models.errors import ModelError
+from ...models.exact.elimination import expected_rewards
+from ...models.graph import Graph, State, outcomes
+from ..errors import MethodError
+
+Rates = dict[State, float]
+Bias = Callable[[State, Rates], Rates]
+"""From a state and its true rates to numbers in proportion to which the outcomes are drawn."""
+
+MEASURES = ("model", "zero-variance", "failure-biasing", "none")
+
+
+def change_of_measure(model: JumpChain, name: str) -> Bias:
+    """The measure of that name."""
+    if name == "zero-variance":
+        return _zero_variance(model)
+    if name == "none":
+        return lambda state, rates: rates
+    return partial(_declared if name == "model" else _failure_biasing, model)
+
+
+def _declared(model: JumpChain, state: State, rates: Rates) -> Rates:
+    biased = outcomes(model, state, biased=True)
+    for following in rates.keys() - biased.keys():
+        if model.target(following) or not model.returned(following):
+            raise ModelError(
+                f"{type(model).__name__}.biased_jumps leaves out the jump from {state!r} to {following!r}, which "
+                "would bias the estimate. Give it a positive rate."
+            )
+    return {following: biased[following] for following in rates if following in biased} or rates
+
+
+def _failure_biasing(model: JumpChain, state: State, rates: Rates) -> Rates:
+    """Balanced failure biasing (Shahabuddin 1994): the jumps that raise the score share half the probability equally."""
+    score = model.score(state)
+    failures = [x for x in rates if model.target(x) or model.score(x) > score]
+    if not failures:
+        return rates
+    repairs = math.fsum(rate for x, rate in rates.items() if x not in failures)
+    share = max(0.5, 1.0 - repairs / math.fsum(rates.values()))
+    return {x: share / len(failures) if x in failures else (1.0 - share) * rate / repairs for x, rate in rates.items()}
+
+
+class _ZeroVariance:
+    """Draws y in proportion to P(x, y) v(y), with v near the probability of reaching the target from y.
+
+    With the true v this has no variance (L'Ecuyer and Tuffin 2012). Here v sums the paths through the states that
+    lie on the most likely paths from the start, so the cost does not grow with the state space. Further out, v looks
+    one jump ahead.
+    """
+
+    _EDGES, _EDGES_TO_FIND_TARGET = 600_000, 5_000_000
+
+    def __init__(self, model: JumpChain) -> None:
+        self._model = model
+        graph, inside, hits, returns = self._search()
+        rates = graph.rates()[inside]
+        within = sparse.csr_array(rates[:, inside].multiply(np.arange(len(inside)) > 0))
+        hit, returned = rates[:, hits].sum(axis=1), rates[:, returns].sum(axis=1)
+        # Jumps out of the region are left out, as if the chain stayed where it is.
+        values = np.nan_to_num(self._solve(within, hit, returned + 1e-12 * rates.sum(axis=1)))
+        self._values = dict(zip((graph.states[n] for n in inside), values.tolist(), strict=True))
+        self._floor = float(values[values > 0.0].min(initial=1.0))
+
+    def _search(self) -> tuple[Graph, list[int], list[int], list[int]]:
+        """Dijkstra's search by path probability: the states expanded, and those found that end a cycle."""
+        model = self._model
+        graph, inside, hits, returns = Graph(model, [start_of(model)]), [], [], [0]
+        costs, heap, edges, nearest = [0.0], [(0.0, 0)], 0, math.inf
+        while heap and edges < (self._EDGES if hits else self._EDGES_TO_FIND_TARGET):
+            cost, number = heapq.heappop(heap)
+            if cost > nearest + 100.0:
+                break
+            if cost > costs[number]:
+                continue
+            inside.append(number)
+            jumps = graph.expand(number)
+            edges += len(jumps) + 1
+            total = sum(rate for _, rate in jumps)
+            for following, rate in jumps:
+                further = cost - math.log(rate / total)
+                if following == len(costs):
+                    state = graph.states[following]
+                    ends = hits if model.target(state) else returns if model.returned(state) else []
+                    ends.append(following)
+                    nearest = min(nearest, further) if ends is hits else nearest
+                    costs.append(-1.0 if ends is hits or ends is returns else math.inf)
+                if further < costs[following]:
+                    costs[following] = further
+                    heapq.heappush(heap, (further, following))
+        if not hits:
+            raise MethodError(
+                f"No path to the target of {type(model).__name__} was found among its {len(inside):,} most likely "
+                "states. Check target(state)" + (', or use importance_sampling = "failure-biasing".' if heap else ".")
+            )
+        return graph, inside, hits, returns
+
+    @staticmethod
+    def _solve(within: sparse.csr_array, hit: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        if len(hit) <= 2000:
+            return expected_rewards(within, hit + lost, hit[:, None])[:, 0]
+        total, values = within.sum(axis=1) + hit + lost + 1e-300, np.zeros(len(hit))
+        for _ in range(2**31 // (within.nnz + 10 * len(hit))):
+            values, before = (within @ values + hit) / total, values
+            if values[0] > 0.0 and np.all(values - before <= 1e-5 * values):
+                break
+        return values
+
+    def __call__(self, state: State, rates: Rates) -> Rates:
+        weighted = {x: rate * self._value(x) for x, rate in rates.items()}
+        return {x: weight for x, weight in weighted.items() if weight > 0.0} or rates
+
+    def _value(self, state: State) -> float:
+        if self._model.target(state):
+            return 1.0
+        if self._model.returned(state):
+            return 0.0
+        if (value := self._values.get(state)) is None:
+            rates = outcomes(self._model, state)
+            ahead = (rate * (1.0 if self._model.target(x) else self._values.get(x, 0.0)) for x, rate in rates.items())
+            value = math.fsum(ahead) / (math.fsum(rates.values()) or 1.0)
+        # Only a proof that the target is out of reach could justify 0.
+        return max(value, self._floor)
+
+
+_zero_variance = lru_cache(maxsize=4)(_ZeroVariance)

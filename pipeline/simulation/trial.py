@@ -1,0 +1,131 @@
+"""A short run of a recurrence in plain Python, to learn its shapes and catch mistakes at the user's own line."""
+
+import inspect
+import math
+import random
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...models.base import Recurrence, declares, output_names, start_of
+from ...models.errors import ModelError, describe
+from ...models.uniformization import whole_horizon
+
+_PATHS, _STEPS = 12, 40
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The form of a recurrence's values.
+
+    Attributes
+    ----------
+    whole
+        For each component of the state, whether it is an integer.
+    start_uniforms
+        How many uniforms the initial state takes; 0 for a fixed one.
+    keys
+        The length of the sort key; 0 if the state is its own key.
+    """
+
+    scalar: bool
+    whole: tuple[bool, ...]
+    uniforms: int
+    start_uniforms: int
+    keys: int
+    horizon: int | None
+
+
+class _Uniforms(tuple[float, ...]):
+    """Uniforms that explain an index past their end."""
+
+    def __getitem__(self, index: Any) -> Any:
+        try:
+            return super().__getitem__(index)
+        except IndexError:
+            raise ModelError(
+                f"The model uses u[{index}], but declares only {len(self)} uniform(s). "
+                f"Set uniforms_per_step = {index + 1} (or uniforms_at_start, for start)."
+            ) from None
+
+
+def observe(model: Recurrence, key: str, splitting: bool) -> Shape:
+    """Run a few paths. Mistakes in the declaration become `ModelError`; the model's own exceptions pass."""
+    try:
+        return _observe(model, key, splitting)
+    except (ModelError, TypeError, NameError, AttributeError, IndexError) as error:
+        raise ModelError(f"{type(model).__name__}: {describe(error)}") from None
+    except ValueError as error:
+        if "values to unpack" not in str(error):
+            raise
+        hint = "Check uniforms_per_step and the length of the state."
+        raise ModelError(f"{type(model).__name__}: {describe(error)}. {hint}") from None
+
+
+def _observe(model: Recurrence, key: str, splitting: bool) -> Shape:
+    source = random.Random(0)
+
+    def draw(count: Any) -> _Uniforms:
+        if not isinstance(count, int) or count < 1:
+            raise ModelError(f"The number of uniforms must be a whole number, 1 or more, not {count!r}.")
+        return _Uniforms(source.uniform(0.001, 0.999) for _ in range(count))
+
+    random_start = callable(model.start) and bool(inspect.signature(model.start).parameters)
+    horizon = None if model.horizon is None or splitting else whole_horizon(model.horizon)
+    outputs, states, keys, form = len(output_names(model)), [], [], None
+    for _ in range(_PATHS):
+        state = start_of(model, draw(model.uniforms_at_start)) if random_start else start_of(model)
+        form = state
+        states.append(_numbers(model.start, state))
+        for j in range(min(_STEPS, _STEPS if horizon is None else horizon) + 1):
+            if j:
+                u = draw(model.uniforms_per_step)
+                if not splitting and declares(model, "step_cost"):
+                    _numbers(model.step_cost, model.step_cost(state, u, j), outputs, "one for each of outputs")
+                before, state = state, model.step(state, u, j)
+                states.append(_numbers(model.step, state, len(states[0]), "like the initial state"))
+                if isinstance(state, tuple) != isinstance(form, tuple):
+                    raise ModelError(f"{_place(model.step)} returns {state!r}, unlike the initial state {form!r}.")
+                if not all(map(math.isfinite, states[-1])):
+                    break
+                _check_repeatable(model, before, u, j, state, splitting)
+            method = getattr(model, key)
+            keys.append(_numbers(method, method(state, j), len(keys[0]) if keys else None, "at every step"))
+            if splitting:
+                _numbers(model.score, model.score(state), 1, "the score")
+            elif declares(model, "cost"):
+                _numbers(model.cost, model.cost(state, j), outputs, "one for each of outputs")
+            if (model.target(state) or (j and model.returned(state))) if splitting else model.stop(state, j):
+                break
+    return Shape(
+        scalar=not isinstance(form, tuple),
+        whole=tuple(all(isinstance(x, Integral | np.bool_) for x in column) for column in zip(*states, strict=True)),
+        uniforms=model.uniforms_per_step,
+        start_uniforms=model.uniforms_at_start if random_start else 0,
+        keys=len(keys[0]) if declares(model, key) else 0,
+        horizon=horizon,
+    )
+
+
+def _check_repeatable(model: Recurrence, before: Any, u: _Uniforms, j: int, after: Any, splitting: bool) -> None:
+    if model.step(before, u, j) != after:
+        raise ModelError(f"{_place(model.step)} draws random numbers of its own. Take them all from u.")
+    if splitting and model.step(before, u, 1) != after:
+        raise ModelError(f"{_place(model.step)} depends on j, which splitting restarts. Keep the time in the state.")
+
+
+def _numbers(method: Any, value: Any, size: int | None = None, reason: str = "") -> tuple[Any, ...]:
+    parts = value if isinstance(value, tuple) else (value,)
+    if not parts or not all(isinstance(part, Real | np.bool_) for part in parts):
+        raise ModelError(f"{_place(method)} returns {value!r}. It must return a number or a tuple of numbers.")
+    if size not in (None, len(parts)):
+        raise ModelError(f"{_place(method)} returns {len(parts)} number(s), but must return {size}: {reason}.")
+    return parts
+
+
+def _place(method: Any) -> str:
+    code = getattr(method, "__code__", None)
+    return f"{code.co_name} ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code else "start"

@@ -1,0 +1,48 @@
+"""What the simulation loops need from a sort, and the building block of those with several keys."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..jit import INDEX_ROWS, INDICES, REAL_ROWS, REALS, Interface, Kernel, kernel
+from .real import sort_real
+
+ORDER = Interface(REAL_ROWS, REALS, INDICES, REAL_ROWS, INDEX_ROWS)
+"""``(keys, settings, order, reals, indices)``: write the order of the first len(order) columns of `keys`."""
+
+
+@dataclass(frozen=True)
+class Sort:
+    """A way to order chains.
+
+    Attributes
+    ----------
+    on_state
+        Whether the rows given to `order` are the state's components, or else the model's keys.
+    matched
+        Whether the points have a leading coordinate for each row, and are put in order by the same sort.
+    """
+
+    summary: str
+    order: Kernel | None
+    on_state: bool = True
+    matched: bool = False
+
+
+@kernel
+def refine(keys: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> None:
+    """Put a run of indices into the order of their keys, keeping that of ties."""
+    n = len(order)
+    gathered, moves, before = reals[2, :n], indices[5, :n], indices[6, :n]
+    for i in range(n):
+        gathered[i], before[i] = keys[order[i]], order[i]
+    sort_real(gathered, moves, True, reals, indices)
+    for i in range(n):
+        order[i] = before[moves[i]]
+
+
+@kernel
+def refine_groups(keys: np.ndarray, order: np.ndarray, groups: int, reals: np.ndarray, indices: np.ndarray) -> None:
+    """Refine each of `groups` runs of nearly equal length."""
+    for group in range(groups):
+        refine(keys, order[len(order) * group // groups : len(order) * (group + 1) // groups], reals, indices)
