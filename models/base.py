@@ -181,6 +181,11 @@ def output_names(model: Model) -> tuple[str, ...]:
     return (model.outputs,) if isinstance(model.outputs, str) else tuple(model.outputs)
 
 
+def has_costs(model: Model) -> bool:
+    """Whether the model has anything to add up."""
+    return bool(model.outputs) and any(declares(model, name) for name in ("cost", "step_cost", "final_cost"))
+
+
 def key_methods(model: Model) -> dict[str, str]:
     """The names that `sort` may take for this model's keys, and the method behind each."""
     named = {name[4:].replace("_", "-").lower(): name for name in dir(type(model)) if name.startswith("key_")}

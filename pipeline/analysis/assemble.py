@@ -1,5 +1,6 @@
 """Putting the cells' estimates into one Dataset."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,14 @@ from ..summaries import Estimate, Summaries
 
 Labelled = Mapping[str, tuple[Sequence[str], Any]]
 
+_RESERVED = re.compile(
+    r"point_set|k|q|t|estimator|output|step|stage|completed|missing|warning|failure|chains|work|seconds|extinct"
+    r"|replications|lease|degrees_of_freedom|crude_share_used|stage_(threshold|probability|work)"
+    r"|(estimate|exact|std_error|ci_low|ci_high|bias|mse|mae|coverage|vrf|efficiency|variance|error|cdf|step_mean"
+    r"|tail_expectation|mean_time|hit_probability)(_(decomposed|exact|std_error|ci_low|ci_high|bias|mse|mae|coverage"
+    r"|slope|intercept))*"
+)
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -24,6 +33,12 @@ class Cell:
     facts: Facts
     exact: Labelled
     failure: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def is_reserved(name: str) -> bool:
+    """Whether the results may use this name, so that a swept parameter cannot."""
+    return bool(_RESERVED.fullmatch(name))
 
 
 def variable(estimate: str, part: str) -> str:
@@ -41,27 +56,39 @@ def assemble(problem: Problem, axes: Mapping[str, list[Any]], cells: Iterable[Ce
     found: dict[str, dict[tuple[int, ...], tuple[Sequence[str], np.ndarray]]] = {}
     shape, outputs = tuple(map(len, axes.values())), {}
     texts = {"warning": np.full(shape, "", object), "failure": np.full(shape, "", object)}
-    counts = {"completed": np.zeros(shape, np.int64), "planned": np.zeros(shape, np.int64)}
+    counts = {"completed": np.zeros(shape, np.int64), "missing": np.zeros(shape, np.int64)}
     for cell in cells:
-        values, warnings, done, planned = _cell_values(problem, cell, request)
+        values, warnings, done, missing = _cell_values(problem, cell, request)
         outputs |= dict.fromkeys(cell.facts.get("outputs", ()))
         for key, (dims, value) in values.items():
             found.setdefault(key, {})[cell.place] = dims, np.asarray(value, dtype=float)
         for key, (dims, value) in cell.exact.items():
             found.setdefault(variable(key, "exact"), {})[cell.place[:-2]] = dims, np.asarray(value, dtype=float)
         texts["warning"][cell.place], texts["failure"][cell.place] = "\n".join(warnings), cell.failure
-        counts["completed"][cell.place], counts["planned"][cell.place] = done, planned
+        counts["completed"][cell.place], counts["missing"][cell.place] = done, missing
     labels = {"q": request.q, "t": request.t, "estimator": request.estimators, "output": tuple(outputs)}
     results = xr.Dataset({key: (tuple(axes), value) for key, value in (counts | texts).items()})
     for key, parts in found.items():
         results[key] = _stacked(parts, axes)
     main = problem.dimensions
-    for key in ("estimate", "std_error", "ci_low", "ci_high", "degrees_of_freedom", "chains", "work", "seconds", "exact"):
+    for key in (
+        "estimate",
+        "std_error",
+        "ci_low",
+        "ci_high",
+        "degrees_of_freedom",
+        "chains",
+        "work",
+        "seconds",
+        "exact",
+    ):
         own = () if key in ("chains", "work", "seconds") else main[:1] if key == "exact" else main
         if key not in results:
             dims = (*list(axes)[: -2 if key == "exact" else None], *own)
             results[key] = dims, np.full([len({**labels, **axes}[dim]) for dim in dims], np.nan)
-    numbered = {dim: np.arange(results.sizes[dim]) + (dim == "stage") for dim in ("step", "stage") if dim in results.dims}
+    numbered = {
+        dim: np.arange(results.sizes[dim]) + (dim == "stage") for dim in ("step", "stage") if dim in results.dims
+    }
     coordinates = {**axes, **{dim: list(values) for dim, values in labels.items() if dim in results.dims}}
     return results.assign_coords({dim: _index(values) for dim, values in coordinates.items()} | numbered)
 
@@ -84,20 +111,23 @@ def _stacked(
 
 
 def _cell_values(problem: Problem, cell: Cell, request: Request) -> tuple[Labelled, list[str], int, int]:
-    """A cell's numbers and warnings, and its replications done and planned."""
+    """A cell's numbers and warnings, and its replications done and missing."""
     costs = {role: np.hstack(rows.load("work", "seconds")) for role, rows in cell.roles.items()}
     counted = [role for role in costs if role != "direct"]
     done = sum(len(costs[role]) for role in counted)
-    planned = sum(cell.roles[role].stop for role in counted)
-    missing = any(len(costs[role]) < rows.stop for role, rows in cell.roles.items())
-    warnings = ["Not every replication is done. Run the sweep again to finish it."] * (missing and not cell.failure)
+    missing = sum(rows.stop - len(costs[role]) for role, rows in cell.roles.items())
+    warnings = list(cell.notes)
     if cell.failure or not costs or not all(map(len, costs.values())):
         # What finished before a failure is no fair sample: it leaves out the paths that fail.
-        return {}, warnings, done, planned
+        return {}, warnings, done, missing
     results = problem.estimate(cell.roles, cell.facts, request, brief=False)
     if min(map(len, costs.values())) < 2 and not cell.facts.get("deterministic"):
         warnings.append("One replication gives no interval. Use two or more.")
-    work, seconds = np.vstack([costs[role] for role in counted]).mean(axis=0)
+    work = sum(costs[role][:, 0].sum() for role in counted) / done
+    # The median time for a step leaves out the randomizations that had to compile or to build a table.
+    seconds = (
+        sum(np.median(c[:, 1] / (c[:, 0] + 1)) * (c[:, 0] + 1).sum() for c in (costs[role] for role in counted)) / done
+    )
     values = {"chains": ((), cell.facts["chains"]), "work": ((), work), "seconds": ((), seconds), **results.values}
     for name, (dims, estimate) in results.estimates.items():
         half = half_width(estimate, request.confidence)
@@ -110,7 +140,7 @@ def _cell_values(problem: Problem, cell: Cell, request: Request) -> tuple[Labell
     values["degrees_of_freedom"] = results.estimates["estimate"][0], results.estimates["estimate"][1].freedom
     if request.experiments > 1 and not missing and not cell.facts.get("deterministic"):
         values |= _experiments(problem, cell, request)
-    return values, warnings + results.warnings, done, planned
+    return values, warnings + results.warnings, done, missing
 
 
 def _experiments(problem: Problem, cell: Cell, request: Request) -> Labelled:

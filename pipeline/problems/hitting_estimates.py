@@ -15,15 +15,17 @@ _NOTHING = Estimate(np.nan, np.nan, np.nan)
 
 def estimate_law(roles: Mapping[str, Summaries], facts: Facts, request: Request, brief: bool) -> CellResults:
     """Every estimator's quantiles, tail expectations and cdf, with the means and the probability."""
-    (hits,), (hitting,) = roles["importance"].load("hits"), roles["importance"].load("hitting")
+    hits, hitting = roles["importance"].load("hits", "hitting")
     with np.errstate(all="ignore"):
         cycles = gather(roles, facts["clock_scale"])
         found = bool(cycles.probability[0] > 0.0)
-        laws = {name: ESTIMATORS[name](cycles) for name in request.estimators}
+        served = [name for name in request.estimators if name in facts["estimators"]]
+        laws = {name: ESTIMATORS[name](cycles) for name in served}
 
         def table(points: tuple[float, ...], read: Callable[[Distribution, float], Estimate]) -> Estimate:
-            cells = [[read(law, x) if found else _NOTHING for law in laws.values()] for x in points]
-            return Estimate(*np.reshape(cells, (len(points), len(laws), 3)).transpose(2, 0, 1))
+            names = request.estimators
+            cells = [[read(laws[name], x) if found and name in laws else _NOTHING for name in names] for x in points]
+            return Estimate(*np.reshape(cells, (len(points), len(names), 3)).transpose(2, 0, 1))
 
         results = CellResults(values={"crude_share_used": ((), facts["crude_share"])})
         cdf = table(request.t, lambda law, t: law.probability(t))
@@ -42,12 +44,16 @@ def estimate_law(roles: Mapping[str, Summaries], facts: Facts, request: Request,
             )
         elif not brief:
             effective = (hitting[:, 0].sum() * facts["chains"] / np.hypot.reduce(hits[:, 1])) ** 2
-            results.warnings += _doubts(cycles, facts, effective, hits[:, 0].sum(), results.estimates["estimate"][1])
+            quantiles = np.array([law.quantile(q)[:2] for law in laws.values() for q in request.q]).reshape(-1, 2)
+            results.warnings += _doubts(cycles, facts, effective, hits[:, 0].sum(), quantiles)
             results.warnings += _biases(cycles, laws, request)
+        for name in request.estimators:
+            if name not in served:
+                results.warnings.append(f"What is stored does not serve {name}. Run the sweep with that estimator.")
     return results
 
 
-def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantiles: Estimate) -> Iterator[str]:
+def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantiles: np.ndarray) -> Iterator[str]:
     if effective < min(100.0, hits / 2.0) or effective < 1e-3 * hits:
         yield (
             "A few likelihood ratios carry the estimate, so it and its interval may be far off. "
@@ -55,9 +61,9 @@ def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantil
         )
     elif hits < 30:
         yield "Fewer than 30 cycles reached the target, so the interval is not reliable. Use more chains."
-    if np.isnan(quantiles.value).any():
+    if np.isnan(quantiles[:, 0]).any():
         yield "An estimator has no value, because p is too large for its formula. Use the estimator bootstrap."
-    if not facts["continuous"] and (quantiles.error < 1.0).any():
+    if not facts["continuous"] and (quantiles[:, 1] < 1.0).any():
         yield "Time is discrete but the estimators are smooth, so a quantile may be a step off, beyond its interval."
     if any((law.high >= facts["clock_scale"] * 2.0**30).any() for law in (cycles.returns, cycles.hits, cycles.direct)):
         yield "Some cycles outlast the bins, so only the estimators exponential and gamma are sound."

@@ -74,14 +74,19 @@ class HittingTimeProblem(Problem):
             "crude_share": _share(job),
             "clock_scale": engines["crude"].clock_scale,
             "continuous": bool(model.continuous),
-            "direct": "direct" in roles,
+            "estimators": [
+                name
+                for name, kind in ESTIMATORS.items()
+                if ("direct" in roles if name == "empirical" else clocks or not kind.clocks)
+            ],
             "rough_mean": cycle.mean / hit.mean if hit.mean else None,
         }
         return CellPlan(roles, facts)
 
     def counts(self, facts: Facts, replications: int) -> dict[str, int]:
         crude = min(max(int(facts["crude_share"] * replications + 0.5), 2), replications - 2)
-        return {"crude": crude, "importance": replications - crude} | ({"direct": replications} if facts["direct"] else {})
+        direct = {"direct": replications} if "empirical" in facts["estimators"] else {}
+        return {"crude": crude, "importance": replications - crude, **direct}
 
     def exact(self, job: Job, request: Request) -> dict[str, tuple[tuple[str, ...], Any]]:
         known = exact_about_target(job)
@@ -167,7 +172,9 @@ def _share(job: Job) -> float:
     if job.options.crude_share != "auto":
         return job.options.crude_share
     small = replace(job, k=min(job.k, _PILOT_K), options=job.options.model_copy(update={"engine": "auto"}))
-    crude, biased = (np.sqrt(pilot.spread / pilot.work) for pilot in (_pilot(small, r) for r in ("crude", "importance")))
+    crude, biased = (
+        np.sqrt(pilot.spread / pilot.work) for pilot in (_pilot(small, r) for r in ("crude", "importance"))
+    )
     return round(float(np.clip(crude / (crude + biased), _LEAST_SHARE, 1 - _LEAST_SHARE)), 2) if crude + biased else 0.5
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.base import JumpChain, Model, Recurrence, declares, output_names
+from ...models.base import JumpChain, Model, Recurrence, declares, has_costs, output_names
 from ...models.exact.costs import expected_costs
 from ...models.graph import TooManyStates
 from ...models.uniformization import schedule
@@ -18,7 +18,7 @@ from ..simulation.recurrence import RecurrenceEngine
 from ..simulation.table import Purpose
 from ..summaries import Estimate, Summaries, sample_mean
 from .fitted_key import fit_key
-from .options import Request
+from .options import Options, Request
 from .problem import CellPlan, CellResults, Facts, Job, Problem, Role
 
 _schedule = lru_cache(maxsize=64)(schedule)
@@ -32,15 +32,16 @@ class MeanProblem(Problem):
 
     def plan(self, job: Job, request: Request, replications: int) -> CellPlan:
         model, method, outputs = job.model, job.method, output_names(job.model)
-        if not (outputs and any(declares(model, name) for name in ("cost", "step_cost", "final_cost"))):
+        if not has_costs(model):
             raise MethodError(f'{type(model).__name__} has no costs, which problem = "mean" adds up. Give it a cost.')
         if isinstance(model, Recurrence) and model.horizon is None and not declares(model, "stop"):
             raise MethodError(f"{type(model).__name__} never stops. Give it a horizon, or a method stop.")
         engine = _engine(job, method)
         steps = _recorded_steps(job, engine.horizon)
-        fitted = method.fitted
-        if method.sort == "auto":
-            fitted = _fitted(replace(job, point_set="mc", k=1))
+        pilot = replace(job, point_set="mc", k=4, options=Options(precision=job.options.precision))
+        if engine.horizon is None:
+            _check_stops(pilot)
+        fitted = _fitted(pilot) if method.sort == "auto" else method.fitted
         role = Role(
             draws={"point_set": job.point_set, "k": job.k, "sort": method.sort, "precision": job.options.precision},
             records={"engine": method.engine, "steps": steps},
@@ -108,6 +109,12 @@ def _recorded_steps(job: Job, horizon: int | None) -> int:
         raise MethodError("per_step = true needs a horizon. Give the last step instead, as in per_step = 100.")
     last = horizon if wanted is True else min(wanted, wanted if horizon is None else horizon)
     return (last or 0) + 1 if wanted else 0
+
+
+@lru_cache(maxsize=16)
+def _check_stops(job: Job) -> None:
+    """A few chains reach the step limit in moments, where a million would take hours."""
+    _engine(job, job.method).costs(job.seeds(role="stop pilot")[0], False, 0)
 
 
 @lru_cache(maxsize=16)

@@ -132,7 +132,9 @@ class JumpEngine:
             room = min(size, len(table.first))
             groups = _resized(groups, tally.counters[GROUPS], room)
             if start and len(tally.reached) < len(table.first):
-                tally = tally._replace(reached=np.append(tally.reached, np.zeros(len(table.first) - len(tally.reached))))
+                tally = tally._replace(
+                    reached=np.append(tally.reached, np.zeros(len(table.first) - len(tally.reached)))
+                )
             scratch = Scratch(
                 _resized(groups, 0, room),
                 np.empty(len(table.first), np.uint32),
@@ -141,7 +143,9 @@ class JumpEngine:
                 below=np.empty(len(table.to), np.int64),
             )
             group_sorter = sorter(self._group_sort, method, room)
-            ended = loop.run(table, groups, chains, scratch, rules, points, group_sorter, chain_sorter, goal, tally, key)
+            ended = loop.run(
+                table, groups, chains, scratch, rules, points, group_sorter, chain_sorter, goal, tally, key
+            )
             if ended == loop.DONE:
                 return tally
             if ended == loop.STEP_LIMIT:

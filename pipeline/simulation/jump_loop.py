@@ -176,7 +176,9 @@ def _add_cost(mass: np.ndarray, at: int, moments: int, mean: float, random: bool
 
 
 @kernel
-def _settle(table: Arrays, groups: Groups, scratch: Scratch, rules: Rules, goal: Goal, tally: Tally, luck: float) -> int:
+def _settle(
+    table: Arrays, groups: Groups, scratch: Scratch, rules: Rules, goal: Goal, tally: Tally, luck: float
+) -> int:
     """Pay each group's costs and retire those that stop. Returns how many go on, with their keys in place."""
     j, outputs, alive = tally.counters[STEP], len(tally.costs), 0
     weights = rules.weights[min(j, len(rules.weights) - 1)]
@@ -337,7 +339,13 @@ def _tally_outcomes(uniforms: np.ndarray, bounds: np.ndarray, below: np.ndarray)
 
 @kernel
 def _move(
-    uniforms: np.ndarray, holds: np.ndarray, bounds: np.ndarray, ratios: np.ndarray, hold: float, chains: Chains, at: int
+    uniforms: np.ndarray,
+    holds: np.ndarray,
+    bounds: np.ndarray,
+    ratios: np.ndarray,
+    hold: float,
+    chains: Chains,
+    at: int,
 ) -> None:
     """Note the edge that each chain takes, and bring its clock and weight up to date."""
     edges, clocks, weights = chains.group[at:], chains.data[CLOCK, at:], chains.data[WEIGHT, at:]

@@ -10,7 +10,7 @@ from ...models.base import JumpChain, Model, key_methods
 from ...models.errors import suggest
 from ..errors import MethodError, SimulationError
 from ..points import POINT_SETS
-from ..points.family import PointSet, Points, prepare
+from ..points.family import Points, PointSet, prepare
 from ..sorts import BY_KEYS, SORTS, Sort
 from ..sorts.family import ORDER
 from ..sorts.keys import in_place

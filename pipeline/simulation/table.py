@@ -19,7 +19,7 @@ from .measures import change_of_measure
 STOPS, TARGET = 1, 2
 MOST_STATES = 4_000_000
 _UNEXPANDED = np.iinfo(np.int64).max
-_EAGER_STATES = 300
+_LOOK_AHEAD = 32
 
 
 @dataclass(frozen=True)
@@ -88,32 +88,36 @@ class Table:
         self._described = 0
         self._describe()
         self.expand([0])
-        # A head start saves the loop a return to Python for each of the first few levels.
-        done = 1
-        while done < len(self._states) < _EAGER_STATES and purpose.kind != "costs":
-            reached = len(self._states)
-            self.expand(n for n in range(done, reached) if not self.arrays.flags[n])
-            done = reached
 
     def expand(self, numbers: Iterable[int]) -> None:
-        """Add the jumps out of some states."""
+        """Add the jumps out of some states and, unless a horizon may bar them, out of a few beyond.
+
+        Looking ahead saves the loop a return to Python at each step.
+        """
         with self._lock:
-            due = [n for n in numbers if self.arrays.first[n] == _UNEXPANDED]
-            if len(self._states) > MOST_STATES:
-                raise SimulationError(
-                    f"The chains of {type(self._model).__name__} have reached more than {MOST_STATES:,} states. "
-                    "Declare the model as a Recurrence, which keeps no table."
-                )
-            rows = [self._jumps(self._states[n]) for n in due]
-            self._describe()
-            edges, degrees = self.arrays.edges, [len(to) for _, to, _, _ in rows]
-            arrays = self._grown(("to", "bounds", "ratio"), edges + sum(degrees))
-            for position, array in enumerate((arrays.to, arrays.bounds, arrays.ratio), start=1):
-                array[edges : edges + sum(degrees)] = [value for row in rows for value in row[position]]
-            arrays.hold[due], arrays.degree[due] = [row[0] for row in rows], degrees
-            arrays.first[due] = list(accumulate(degrees, initial=edges))[:-1]
-            # One spare edge, so that a state without jumps counts as expanded too.
-            self.arrays = arrays._replace(edges=edges + sum(degrees) + 1)
+            due, expanded = [n for n in numbers if self.arrays.first[n] == _UNEXPANDED], 0
+            while due:
+                known, expanded = len(self._states), expanded + len(due)
+                self._expand(due)
+                ahead = expanded < _LOOK_AHEAD and (self._purpose.kind != "costs" or self._model.horizon is None)
+                due = [n for n in range(known, len(self._states)) if ahead and not self.arrays.flags[n]]
+
+    def _expand(self, due: list[int]) -> None:
+        if len(self._states) > MOST_STATES:
+            raise SimulationError(
+                f"The chains of {type(self._model).__name__} have reached more than {MOST_STATES:,} states. "
+                "Check that they stop, or declare the model as a Recurrence, which keeps no table."
+            )
+        rows = [self._jumps(self._states[n]) for n in due]
+        self._describe()
+        edges, degrees = self.arrays.edges, [len(to) for _, to, _, _ in rows]
+        arrays = self._grown(("to", "bounds", "ratio"), edges + sum(degrees))
+        for position, array in enumerate((arrays.to, arrays.bounds, arrays.ratio), start=1):
+            array[edges : edges + sum(degrees)] = [value for row in rows for value in row[position]]
+        arrays.hold[due], arrays.degree[due] = [row[0] for row in rows], degrees
+        arrays.first[due] = list(accumulate(degrees, initial=edges))[:-1]
+        # One spare edge, so that a state without jumps counts as expanded too.
+        self.arrays = arrays._replace(edges=edges + sum(degrees) + 1)
 
     def _number(self, state: State) -> int:
         if (number := self._numbers.get(state)) is None:

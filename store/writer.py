@@ -1,0 +1,108 @@
+"""Writing a store, in an order that leaves it fit to resume at every moment."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.storage import MemoryStore
+
+from .lock import LEASE, exclusive
+from .reader import FORMAT, FORMAT_KEY, REPLICATIONS, Reader
+
+_CHUNK_VALUES = 2**17
+
+
+class Writer(Reader):
+    """The one writer of a store. Every file is replaced whole."""
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Take the right to write, and clear away the drafts that a crash left."""
+        self.attributes()
+        location = self.location
+        if location.local:
+            with location.writing():
+                Path(location.root).mkdir(parents=True, exist_ok=True)
+        with exclusive(location):
+            try:
+                yield
+            finally:
+                for draft in Path(location.root).rglob("*.partial") if location.local else ():
+                    draft.unlink(missing_ok=True)
+
+    def begin(self, attributes: dict[str, Any], manifest: dict[str, Any], fresh: bool) -> None:
+        """Mark the results as out of date, and record the plan. If `fresh`, drop everything that was stored."""
+        location = self.location
+        root = None if fresh else location.read("zarr.json")
+        root = root or _root(attributes, {})
+        root["attributes"]["status"] = "running"
+        location.write("zarr.json", root)
+        if fresh:
+            location.remove(f"{REPLICATIONS}/zarr.json")
+            for name in set(location.entries()) - {"zarr.json", LEASE}:
+                location.remove(name)
+            self._arrays.clear()
+        self.record(manifest)
+
+    def record(self, manifest: dict[str, Any]) -> None:
+        """Replace the plan."""
+        self.location.write(f"{REPLICATIONS}/zarr.json", _group({"manifest": manifest}))
+
+    def write_rows(self, unit: str, about: dict[str, Any], count: int, indices: np.ndarray, rows: np.ndarray) -> None:
+        """Store some randomizations of a unit that has `count` in all."""
+        with self.location.writing():
+            array, columns = self._array(unit), rows.shape[1]
+            if array is None:
+                array = self._arrays[unit] = zarr.create_array(
+                    self._store(),
+                    name=f"{REPLICATIONS}/{unit}",
+                    shape=(count, columns),
+                    chunks=(max(1, min(4096, _CHUNK_VALUES // columns)), columns),
+                    dtype="float64",
+                    fill_value=np.nan,
+                    dimension_names=(f"replication_{unit}", f"column_{unit}"),
+                    attributes=about,
+                )
+            elif array.shape[0] < count:
+                array.resize((count, columns))
+            order = np.argsort(indices)
+            array.set_orthogonal_selection((indices[order], slice(None)), rows[order])
+
+    def write_results(self, results: xr.Dataset) -> None:
+        """Replace the analysed results.
+
+        Readers go by the root's consolidated metadata. It lists no variable while their files change, and all of
+        them afterwards. Every file is staged first, so a full disk leaves the old results in place.
+        """
+        location, memory = self.location, {}
+        results.to_zarr(MemoryStore(memory), zarr_format=3, consolidated=False)  # pyright: ignore
+        files = {name: buffer.to_bytes() for name, buffer in memory.items() if name != "zarr.json"}
+        listed = {str(name): json.loads(files[f"{name}/zarr.json"]) for name in results.variables}
+        listed[REPLICATIONS] = _group({})
+        for unit in set(location.entries(REPLICATIONS)) - {"zarr.json"}:
+            if metadata := location.read(f"{REPLICATIONS}/{unit}/zarr.json"):
+                listed[f"{REPLICATIONS}/{unit}"] = metadata
+        staged = {name: location.stage(content) for name, content in files.items()}
+        root = location.stage(json.dumps(_root(results.attrs, listed)).encode())
+        location.write("zarr.json", _root(results.attrs | {"status": "running"}, {}))
+        for name in set(location.entries()) - {"zarr.json", LEASE, REPLICATIONS}:
+            # What a user has put into the folder is not ours to delete.
+            if (location.read(f"{name}/zarr.json") or {}).get("node_type") == "array" or name in listed:
+                location.remove(name)
+        for name, draft in staged.items():
+            location.commit(name, draft)
+        location.commit("zarr.json", root)
+
+
+def _group(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def _root(attributes: dict[str, Any], listed: dict[str, Any]) -> dict[str, Any]:
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": listed}
+    return _group(attributes | {FORMAT_KEY: FORMAT}) | {"consolidated_metadata": consolidated}

@@ -1,0 +1,155 @@
+"""The command line. Exit status: 0 done, 1 some work failed, 2 bad input, 128 + the signal if interrupted."""
+
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .errors import ClusterError, SweepError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Store = Annotated[str, typer.Argument(help="A store's folder or URL.", metavar="STORE")]
+
+
+def _option(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, show_default=False, **more)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(metadata.version("arrayrqmc"))
+        raise typer.Exit
+
+
+@app.callback()
+def _about(version: Annotated[bool, _option("Print the version.", "--version", callback=_version)] = False) -> None:
+    """Simulate Markov chains with Array-RQMC. Try: arrayrqmc run hitting-time"""
+
+
+@app.command()
+def run(
+    sweep: Annotated[str, typer.Argument(help="A TOML file, or the name of a bundled sweep.", metavar="SWEEP")],
+    out: Annotated[str | None, _option("The store; by default SWEEP.zarr in this folder.", metavar="PATH")] = None,
+    scheduler: Annotated[str, _option("threads (the default), processes, or tcp://HOST:PORT.")] = "threads",
+    workers: Annotated[int | None, _option("Local threads or processes; by default one a core.")] = None,
+    settings: Annotated[
+        list[str] | None, _option("Replace a value of the sweep.", "--set", metavar="KEY=VALUE")
+    ] = None,
+    dry_run: Annotated[bool, _option("Check the sweep and forecast its cost.", "--dry-run")] = False,
+    batch: Annotated[int | None, _option("Randomizations in a task; by default a tenth of a second's.")] = None,
+    overwrite: Annotated[bool, _option("Replace what the store holds.", "--overwrite")] = False,
+) -> None:
+    """Run a sweep, or what its store still lacks, and print the results."""
+    from .api import forecast_loaded, run_loaded
+    from .output.terminal import forecast_text, results_text
+    from .schedulers import local_workers
+    from .sweep import load
+    from .sweep_file import parse_settings
+
+    loaded, scheduler = load(sweep, parse_settings(settings or ())), scheduler.strip().lower()
+    out = out or f"{loaded.name}.zarr"
+    if dry_run:
+        local = local_workers(scheduler, workers)
+        print(forecast_text(forecast_loaded(loaded, None if overwrite else out, batch, local), local))
+        return
+    results = run_loaded(loaded, out, None, scheduler, workers, batch, overwrite, progress=True)
+    print(f"{results_text(results, brief=True)}\n\nStore: {out}")
+    if results.attrs["status"] == "failed":
+        raise typer.Exit(1)
+
+
+@app.command()
+def show(
+    store: Store,
+    csv: Annotated[bool, _option("Print CSV, with every digit.", "--csv")] = False,
+    latex: Annotated[bool, _option("Print a LaTeX table.", "--latex")] = False,
+    variable: Annotated[str, _option("What to tabulate: estimate (the default), cdf, mean_time, …")] = "estimate",
+) -> None:
+    """Print a store's results, also those of an unfinished run."""
+    from .output.notices import notices
+    from .output.tables import table
+    from .output.terminal import results_text
+    from .results import open_results
+
+    if csv and latex:
+        raise SweepError("Choose one of --csv and --latex.")
+    results = open_results(store)
+    if not (csv or latex):
+        print(results_text(results, brief=False, variable=variable))
+        return
+    print(table(results, "csv" if csv else "latex", variable=variable), end="")
+    for notice in notices(results):
+        print(notice, file=sys.stderr)
+
+
+@app.command()
+def report(
+    store: Store, out: Annotated[Path | None, _option("The page; by default STORE.html.", metavar="FILE")] = None
+) -> None:
+    """Write one self-contained HTML page with tables, plots and warnings."""
+    from .output import page
+    from .results import open_results
+
+    results = open_results(store)
+    print(f"Report: {page.report(results, out or Path(Path(store).absolute().name).with_suffix('.html'))}")
+
+
+@app.command(name="list")
+def list_names() -> None:
+    """List the bundled sweeps, models, point sets, sorts and estimators."""
+    from .bundled_sweeps import catalogue
+
+    for heading, entries in catalogue().items():
+        print(f"{heading.capitalize()}:", *(f"  {name:<25}{text}" for name, text in entries.items()), "", sep="\n")
+
+
+@app.command()
+def new(name: Annotated[str, typer.Argument(help="The stem of the two files.", metavar="NAME")]) -> None:
+    """Write a commented model and a sweep file that run as they are."""
+    from . import scaffold
+
+    model, sweep = scaffold.new(name)
+    print(f"Wrote {model} and {sweep}. Next: arrayrqmc run {sweep}")
+
+
+def main() -> None:
+    """Run a command, and turn what goes wrong into one message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    command = typer.main.get_command(app)
+    command.invoke = _explaining(command.invoke)
+    command(prog_name="arrayrqmc")
+
+
+def _explaining(invoke: Callable[..., Any]) -> Callable[..., Any]:
+    def explained(*arguments: Any) -> Any:
+        try:
+            return invoke(*arguments)
+        except KeyboardInterrupt as stop:
+            message, status = str(stop) or "Interrupted.", 128 + getattr(stop, "number", signal.SIGINT)
+        except ClusterError as error:
+            message, status = f"Error: {error} Finished work is saved: run the same command to go on.", 1
+        except ValueError as error:
+            from ..models import ModelError
+            from ..store import StoreError
+
+            if not isinstance(error, SweepError | ModelError | StoreError):
+                raise
+            message, status = f"Error: {error}", 2
+        sys.stdout.flush()
+        print(message, file=sys.stderr, flush=True)
+        # A kernel that is still running on a thread cannot be stopped, and would hold up a normal exit.
+        if any(not thread.daemon for thread in threading.enumerate()[1:]):
+            os._exit(status)
+        sys.exit(status)
+
+    return explained

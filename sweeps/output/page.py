@@ -1,0 +1,125 @@
+"""The report: one HTML page that needs no other file and runs no script."""
+
+import base64
+import io
+import itertools
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...pipeline.analysis.assemble import variable as companion
+from ..errors import SweepError
+from . import plots
+from .notices import notices
+from .tables import Grid, estimates_in, rounded
+from .terminal import title
+
+_MOST_PANELS, _MOST_ROWS = 8, 2000
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+h2 { border-bottom: 1px solid #ddd; margin-top: 2rem } summary { cursor: pointer; margin: .5rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums } .scroll { overflow-x: auto }
+th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap } .label { text-align: left }
+th { border-bottom: 1px solid #888 } tbody tr:nth-child(even) { background: #f4f6f8 }
+.notice { background: #fff4e0; border-left: 4px solid #e69f00; padding: .5rem .8rem; margin: .5rem 0 }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem }
+img { width: 100% } pre { background: #f4f6f8; padding: .8rem; overflow-x: auto } .note { color: #555 }
+"""
+_LEGEND = (
+    "vrf is the variance of Monte Carlo over that of the method, at equal numbers of chains; efficiency is the same "
+    "for each CPU second; slope is that of log variance on log chains, which is −1 for Monte Carlo."
+)
+
+
+def report(results: xr.Dataset, out: str | os.PathLike[str]) -> Path:
+    """Write one self-contained HTML page with the warnings, tables, plots, sweep and versions. Returns its path."""
+    sweep, heading = json.loads(results.attrs["sweep"]), escape(title(results))
+    parts = [f"<h1>{heading}</h1><p>{escape(sweep.get('description', ''))}</p>"]
+    parts += [f'<p class="notice">{escape(notice)}</p>' for notice in notices(results)]
+    largest = results.isel(k=[-1]) if "k" in results.dims else results
+    parts += ["<h2>Estimates at the largest k</h2>", _table(rounded(largest)), f'<p class="note">{_LEGEND}</p>']
+    if "mean_time" in results:
+        parts.append(_table(rounded(largest, "mean_time")))
+    for name, images in _figures(results):
+        parts.append(f'<h2>{name}</h2><div class="plots">{"".join(images[:_MOST_PANELS])}</div>')
+        if len(images) > _MOST_PANELS:
+            parts.append(f'<p class="note">The first {_MOST_PANELS} panels. The plot functions draw the others.</p>')
+    parts.append("<h2>All results</h2>")
+    for name in estimates_in(results):
+        parts.append(f"<details><summary>{escape(name)}</summary>{_table(rounded(results, name))}</details>")
+    for name, entries in (("Sweep", sweep), ("Versions", json.loads(results.attrs["versions"]))):
+        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in entries.items()]
+        parts.append(f"<h2>{name}</h2><pre>" + escape("\n".join(lines)) + "</pre>")
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{heading}</title>'
+    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n'
+    try:
+        Path(out).parent.mkdir(parents=True, exist_ok=True)
+        Path(out).write_text(page + "\n".join(parts) + "\n</body></html>\n", "utf-8")
+    except OSError as error:
+        raise SweepError(f"Cannot write {out}: {error.strerror}. Choose another file with --out.") from None
+    return Path(out)
+
+
+def _table(grid: Grid) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        marks = itertools.chain([' class="label"'] * grid.labels, itertools.repeat(""))
+        return f"<tr>{''.join(f'<{tag}{mark}>{escape(x)}</{tag}>' for mark, x in zip(marks, cells, strict=False))}</tr>"
+
+    body = "\n".join(row("td", cells) for cells in grid.rows[:_MOST_ROWS])
+    note = f'<p class="note">The first {_MOST_ROWS} rows; <code>show --csv</code> gives them all.</p>'
+    head = f'<div class="scroll"><table><thead>{row("th", grid.header)}</thead>'
+    return f"{head}<tbody>{body}</tbody></table></div>{note * (len(grid.rows) > _MOST_ROWS)}"
+
+
+def _figures(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
+    """The plots that these results allow. Lines differ in one dimension, and panels in the others."""
+    one_q = results.isel(q=results.sizes["q"] // 2) if "q" in results.dims else results
+    cdf_lines = "estimator" if results.sizes.get("estimator", 1) > 1 else "point_set"
+    sections: list[tuple[str, xr.Dataset, str, str, Callable[..., Any]]] = [
+        ("Variance", one_q, "variance", "point_set", plots.plot_variance),
+        ("Variance reduction", one_q, "vrf", "point_set", plots.plot_reduction),
+        ("Distribution", results, "cdf", cdf_lines, plots.plot_cdf),
+        ("Stages", results, "stage_probability", "point_set", plots.plot_levels),
+    ]
+    if (results["std_error"].isnull() & results["error"].notnull()).any():
+        sections.append(("Error", one_q, "error", "point_set", plots.plot_errors))
+    if "step_mean_exact" in results:
+        by_step = partial(plots.plot_errors, variable="step_mean")
+        sections.append(("Error at each step", results, "step_mean", "point_set", by_step))
+    for measure, heading in (("bias", "Bias"), ("mse", "Mean squared error"), ("mae", "Mean absolute error")):
+        name = "cdf" if "cdf" in results and measure != "mae" else "estimate"
+        draw = partial(plots.plot_errors, measure=measure, variable=name)
+        sections.append((heading, results, companion(name, measure), cdf_lines if name == "cdf" else "point_set", draw))
+    for heading, data, name, lines, draw in sections:
+        if name not in data or (name == "vrf" and (data["point_set"] == "mc").all()):
+            continue
+        along = next((dim for dim in ("t", "stage", "step", "k") if dim in data[name].dims), None)
+        if along and data.sizes[along] > 1 and (images := _panels(data, name, (lines, along, "k"), draw)):
+            yield heading, images
+
+
+def _panels(data: xr.Dataset, name: str, within: tuple[str, ...], draw: Callable[..., Any]) -> list[str]:
+    dims, images = [dim for dim in data[name].dims if dim not in within], []
+    for place in itertools.product(*(range(data.sizes[dim]) for dim in dims)):
+        panel = data.isel(dict(zip(dims, place, strict=True)))
+        if not (panel[name].notnull() & (panel[name] != 0)).any():
+            continue
+        fixed = [key for key, value in panel[name].coords.items() if not value.ndim]
+        caption = ", ".join(f"{key} = {panel[key].item()}" for key in fixed)
+        figure, image = Figure(figsize=(6.0, 4.2), layout="constrained"), io.BytesIO()
+        with warnings.catch_warnings(action="ignore"):  # such as of a letter that the font lacks
+            draw(panel, figure.add_subplot()).set_title(plots.as_text(caption), fontsize="medium")
+            figure.savefig(image, format="svg", metadata={"Date": None})
+        source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+        images.append(f'<img src="{source}" alt="{escape(f"Plot of {name}. {caption}")}">')
+        if len(images) > _MOST_PANELS:
+            break
+    return images

@@ -1,0 +1,154 @@
+"""Plots of results. Each takes a Dataset, or a selection from one, and draws a line for each series in it."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from ...pipeline.analysis.assemble import variable as companion
+from ..errors import SweepError
+from .notices import printable
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#6a3d9a")
+_MARKERS = "os^Dv<>P"
+
+
+def plot_variance(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The variance of one randomization against the number of chains, with the fitted lines and their slopes.
+
+    Where a deterministic point set is all that varies, `plot_errors` shows its error instead.
+    """
+    ax = _axes(ax, "chains $m$", "variance of one randomization")
+    for series, label, style in _series(results, "variance", "k"):
+        chains, slope = series["chains"], float(series["variance_slope"])
+        text = f"{label}  (slope {slope:.2f})" if np.isfinite(slope) else label
+        ax.loglog(chains, series["variance"].where(series["variance"] > 0), **style | {"ls": ""}, label=text.strip())
+        ax.loglog(chains, np.exp(series["variance_intercept"]) * chains**slope, **style | {"marker": "", "lw": 1})
+    ax.set_xscale("log", base=2)
+    return _finished(ax)
+
+
+def plot_reduction(results: xr.Dataset, ax: Axes | None = None, *, efficiency: bool = False) -> Axes:
+    """The variance reduction factor against the number of chains, with its interval; or the same per CPU second."""
+    name = "efficiency" if efficiency else "vrf"
+    ax = _axes(ax, "chains $m$", "efficiency against Monte Carlo" if efficiency else "variance reduction factor")
+    for series, label, style in _series(results, name, "k"):
+        if series["point_set"] != "mc":
+            ax.loglog(series["chains"], series[name], **style, label=label)
+            _band(ax, series["chains"], series[f"{name}_ci_low"], series[f"{name}_ci_high"], style)
+    ax.axhline(1.0, color="black", lw=0.8)
+    ax.set_xscale("log", base=2)
+    return _finished(ax)
+
+
+def plot_cdf(results: xr.Dataset, ax: Axes | None = None, *, error: bool = False) -> Axes:
+    """The hitting time's cdf at the largest k, with bands and the exact curve; or its `error` from that curve."""
+    ax = _axes(ax, "time $t$", "estimate − exact cdf" if error else r"$P(T \leq t)$")
+    results, drawn = _largest_k(results), set()
+    for series, label, style in _series(results, "cdf", "t"):
+        exact = series.get("cdf_exact", series["cdf"] * np.nan)
+        base = exact if error else 0.0
+        ax.semilogx(series["t"], series["cdf"] - base, **style, label=label)
+        _band(ax, series["t"], series["cdf_ci_low"] - base, series["cdf_ci_high"] - base, style)
+        if exact.notnull().any() and (curve := (exact - base).values).tobytes() not in drawn:
+            ax.semilogx(series["t"], curve, "k--", lw=1, zorder=3, label="" if drawn else "exact")
+            drawn.add(curve.tobytes())
+    return _finished(ax)
+
+
+def plot_errors(
+    results: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    measure: Literal["error", "bias", "mse", "mae", "coverage"] = "error",
+    variable: str = "estimate",
+) -> Axes:
+    """How far an estimate lies from the exact value: against the number of chains or, for the cdf, against time.
+
+    The absolute "error" is that of the one estimate; the other measures need a sweep with `experiments`.
+    """
+    along = "t" if variable == "cdf" else "step" if variable == "step_mean" else "k"
+    titles = {"error": "absolute error", "mse": "mean squared error", "mae": "mean absolute error"}
+    ax = _axes(ax, {"t": "time $t$", "step": "step", "k": "chains $m$"}[along], titles.get(measure, measure))
+    name, results = companion(variable, measure), results if along == "k" else _largest_k(results)
+    if measure == "error" and companion(variable, "exact") in results:
+        results = results.assign({name: abs(results[variable] - results[companion(variable, "exact")])})
+    for series, label, style in _series(results, name, along):
+        x, y = series["chains" if along == "k" else along], series[name]
+        if name == "error" and np.isfinite(slope := float(series["error_slope"])):
+            label = f"{label}  (slope {slope:.2f})".strip()
+        ax.plot(x, y.where(y > 0) if measure in titles else y, **style | {"ms": 4 * (len(x) < 40)}, label=label)
+        if (error := series.get(f"{name}_std_error")) is not None:
+            _band(ax, x, y - 1.96 * error, y + 1.96 * error, style)
+    if along != "step":
+        ax.set_xscale("log", base=2 if along == "k" else 10)
+    if measure not in titles:
+        ax.axhline(0.0 if measure == "bias" else results.attrs.get("confidence", 0.95), color="black", lw=0.8)
+    elif (results[name] > 0).any():
+        ax.set_yscale("log")
+    return _finished(ax)
+
+
+def plot_levels(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The conditional probability of passing each splitting stage, at the largest k."""
+    ax = _axes(ax, "stage", "conditional probability")
+    for series, label, style in _series(_largest_k(results), "stage_probability", "stage"):
+        ax.plot(series["stage"], series["stage_probability"], **style, label=label)
+    ax.set_ylim(0.0, 1.03)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    return _finished(ax)
+
+
+def as_text(label: object) -> str:
+    """A label that matplotlib shows as it is: no mathematics, and no leading underscore to hide it."""
+    text = printable(label).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def _axes(ax: Axes | None, x: str, y: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    ax.set(xlabel=x, ylabel=y)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def _finished(ax: Axes) -> Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.6)
+    return ax
+
+
+def _band(ax: Axes, x: xr.DataArray, low: xr.DataArray, high: xr.DataArray, style: dict[str, Any]) -> None:
+    ax.fill_between(x.values, low.values, high.values, color=style["color"], alpha=0.15, lw=0)
+
+
+def _largest_k(results: xr.Dataset) -> xr.Dataset:
+    return results.isel(k=-1) if "k" in results.dims else results
+
+
+def _series(results: xr.Dataset, name: str, along: str) -> Iterator[tuple[xr.Dataset, str, dict[str, Any]]]:
+    """Each selection that leaves only one dimension and holds a value, with a label and a style for it."""
+    if name not in results or along not in results[name].dims:
+        raise SweepError(f"This plot needs '{name}' along '{along}', which these results do not have.")
+    dims = [dim for dim in results[name].dims if dim != along]
+    for number, place in enumerate(np.ndindex(*(results.sizes[dim] for dim in dims))):
+        series = results.isel(dict(zip(dims, place, strict=True)))
+        if series[name].notnull().any():
+            bare = ("point_set", "estimator", "output")
+            parts = [
+                f"{dim} = " * (dim not in bare) + str(series[dim].item()) for dim in dims if results.sizes[dim] > 1
+            ]
+            turn, position = divmod(number, len(_COLOURS))
+            style = {
+                "color": _COLOURS[position],
+                "marker": _MARKERS[position],
+                "ms": 4,
+                "ls": ("-", "--", ":")[turn % 3],
+            }
+            yield series, as_text(", ".join(parts)), style
