@@ -17,7 +17,7 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.extending import intrinsic, overload
 
 Kernel = Any
@@ -66,13 +66,14 @@ def _file_digest(path: str) -> str:
 
 def cached(function: Callable[..., Any], digest: str, **options: Any) -> Kernel:
     """Compile lazily and without the GIL, and keep the result in a folder named by `digest`."""
-    config: Any = numba.config
+    options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    settings: Any = config
     with _LOCK:
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / digest)
+        previous, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder() / digest)
         try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+            return numba.njit(**options)(function)
         finally:
-            config.CACHE_DIR = previous
+            settings.CACHE_DIR = previous
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Kernel:

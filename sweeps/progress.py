@@ -39,7 +39,7 @@ def showing(backlog: Backlog, enabled: bool) -> Iterator[Callable[[], None]]:
         shown, (done, due, share) = now, backlog.progress()
         text = f"{done:,} of {due:,} randomizations"
         # Compiling and starting workers come before every unit is timed, and say nothing of the time left.
-        timed = timed or (share is not None and (now, share))
+        timed = timed or (None if share is None else (now, share))
         if final:
             text += f" in {duration(now - began)}"
         elif share and timed:

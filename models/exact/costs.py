@@ -42,7 +42,7 @@ def _transient(model: JumpChain, schedule: Schedule) -> tuple[np.ndarray, np.nda
             for number in due:
                 graph.expand(int(number))
             expanded[due] = True
-            rates = graph.rates() / (schedule.rate or 1.0)
+            rates = sparse.csr_array(graph.rates() / (schedule.rate or 1.0))
             forward, stay = rates.T.tocsr(), np.maximum(1.0 - rates.sum(axis=1), 0.0)
         doubt += law[~expanded].sum() * np.abs(costs).reshape(-1, size).max(axis=0)
         if len(stay):

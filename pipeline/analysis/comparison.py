@@ -33,15 +33,17 @@ def reduction_factors(results: xr.Dataset, confidence: float) -> xr.Dataset:
 def slopes(results: xr.Dataset) -> xr.Dataset:
     """Add the `error` against the exact value, and the lines of ln variance and of ln |error| on ln m."""
     error = (results["estimate"] - results["exact"]).transpose(*results["estimate"].dims)
-    size = np.log(results["chains"])
-    log_variance = 2.0 * np.log(results["std_error"].where(results["std_error"] > 0)) + np.log(
-        results["completed"].where(results["completed"] > 0)
-    )
+    size = _log(results["chains"])
+    log_variance = 2.0 * _log(results["std_error"]) + _log(results["completed"])
     # An error within rounding of zero says nothing of the rate, and its logarithm would rule the fit.
-    log_error = np.log(abs(error).where(abs(error) > 1e-13 * abs(results["exact"])))
+    log_error = _log(abs(error).where(abs(error) > 1e-13 * abs(results["exact"])))
     fits = _line("variance", size, log_variance, 2.0 / results["degrees_of_freedom"]) | _line("error", size, log_error)
     order = [dim for dim in error.dims if dim != "k"]
     return results.assign({"error": error} | {name: value.transpose(*order) for name, value in fits.items()})
+
+
+def _log(values: xr.DataArray) -> xr.DataArray:
+    return xr.apply_ufunc(np.log, values.where(values > 0))
 
 
 def _line(name: str, x: xr.DataArray, y: xr.DataArray, noise: xr.DataArray | None = None) -> dict[str, xr.DataArray]:

@@ -22,7 +22,10 @@ class Cycles:
     length, length_squared
         ζ = E[min(T, τ)], and the second moment.
     returning
-        E[τ^r; τ < T] for r = 1, 2, 3, as columns.
+        E[τ^r; τ < T] for r = 1, 2, 3, as columns. Where hits are rare, crude cycles see too few of them to know
+        their part, so it comes from importance sampling and is taken off the moments of all cycles.
+    crude_returning
+        E[τ; τ < T] from the crude cycles alone.
     probability, hitting
         p = P(T < τ) and E[T; T < τ], by importance sampling.
     returns, hits, direct
@@ -34,6 +37,7 @@ class Cycles:
     length: np.ndarray
     length_squared: np.ndarray
     returning: np.ndarray
+    crude_returning: np.ndarray
     probability: np.ndarray
     hitting: np.ndarray
     returns: Density
@@ -87,6 +91,7 @@ def gather(roles: Mapping[str, Summaries], scale: float) -> Cycles:
         means[role], at = roles[role].split(versions), at + len(sizes)
     crude, biased = means["crude"], means["importance"]
     moments = crude["returning"] + crude["hitting"]
+    rare = bool((biased["hitting"][0] < 0.25 * moments[0]).all())
 
     def law(role: str) -> Density:
         return Density.from_moments(means.get(role, {}).get("histogram", np.empty((total, 0))), scale)
@@ -94,7 +99,8 @@ def gather(roles: Mapping[str, Summaries], scale: float) -> Cycles:
     return Cycles(
         length=moments[:, 1],
         length_squared=moments[:, 2],
-        returning=crude["returning"][:, 1:],
+        returning=(moments - biased["hitting"] if rare else crude["returning"])[:, 1:],
+        crude_returning=crude["returning"][:, 1],
         probability=biased["hitting"][:, 0],
         hitting=biased["hitting"][:, 1],
         returns=law("crude"),

@@ -66,7 +66,7 @@ class Points(NamedTuple):
 
     randomize: int
     fill: int
-    count: int
+    count_boxes: int
     constants: np.ndarray
     state: np.ndarray
     block: np.ndarray

@@ -40,11 +40,24 @@ def korobov_multiplier(n: int, dimensions: int) -> int:
     if dimensions == 1:
         return _best_in_two_dimensions(n)
 
-    def criterion(a: int) -> float:
-        product, weight = np.ones(n // 2 + 1), min(0.25, 0.5 / dimensions)
-        return [_include(product, n, pow(a, power, n), weight, True) for power in range(dimensions + 1)][-1]
+    return min(_candidates(n), key=lambda a: _korobov_criterion(n, a, dimensions))
 
-    return min(_candidates(n), key=criterion)
+
+@cache
+def path_multiplier(n: int) -> int:
+    """A multiplier for paths of any length.
+
+    Coordinates j steps apart form the lattice of a^j. Of the candidates for which those are best over many lags,
+    this is the one that is best in 32 dimensions.
+    """
+    lags = range(1, min(256, n // 4 + 2))
+    spaced = sorted(_candidates(n), key=lambda a: sum(_quotient_sum(pow(a, j, n), n) ** 2 / j**0.5 for j in lags))
+    return min(spaced[:32], key=lambda a: _korobov_criterion(n, a, 32))
+
+
+def _korobov_criterion(n: int, a: int, dimensions: int) -> float:
+    product, weight = np.ones(n // 2 + 1), min(0.25, 0.5 / dimensions)
+    return [_include(product, n, pow(a, power, n), weight, True) for power in range(dimensions + 1)][-1]
 
 
 def _quotient_sum(z: int, n: int) -> int:

@@ -10,13 +10,12 @@ import numpy as np
 from ..jit import inline, kernel
 from ..streams import BITS, uniform, word
 from .family import PointSet, grid_bound, picked
-from .lattice_search import component_by_component, korobov_multiplier
+from .lattice_search import component_by_component, korobov_multiplier, path_multiplier
 
 u64 = np.uint64
 
 # A row holds z, n, whether to fold, the factor by which z grows at each step, z / n as a fraction, and the shift.
 _Z, _N, _BAKER, _GROWTH, _FRACTION, _SHIFT = range(6)
-_CLASSICAL_DIMENSIONS = 16
 
 
 def _rows(vector: tuple[int, ...], n: int, baker: bool, growth: int = 1) -> np.ndarray:
@@ -33,8 +32,9 @@ def _korobov(n: int, dimensions: int, baker: bool) -> np.ndarray:
 
 
 def _korobov_path(n: int, dimensions: int, baker: bool) -> np.ndarray:
-    a = korobov_multiplier(n, _CLASSICAL_DIMENSIONS)
-    return _rows(tuple(pow(a, power, n) for power in range(dimensions)), n, baker, pow(a, dimensions, n))
+    """Powers from the first on. Power 0 goes with a chain's index, which in splitting orders the initial states."""
+    a = path_multiplier(n)
+    return _rows(tuple(pow(a, power + 1, n) for power in range(dimensions)), n, baker, pow(a, dimensions, n))
 
 
 def _unrandomized(constants: np.ndarray, n: int) -> np.ndarray:
@@ -84,7 +84,7 @@ def _floor_sum(n: int, modulus: int, a: int, b: int) -> int:
         # a·n + b may pass 2^64. Floating point comes within a unit of the quotient; the remainder wraps back exactly.
         quotient = int((float(a) * n + b) / modulus)
         rest = np.int64(u64(a) * u64(n) + u64(b) - u64(quotient) * u64(modulus))
-        carry = (rest >= modulus) - (rest < 0)
+        carry = int(rest >= modulus) - int(rest < 0)
         if quotient + carry == 0:
             return total
         n, b, modulus, a = quotient + carry, rest - carry * modulus, a, modulus

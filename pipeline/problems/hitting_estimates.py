@@ -29,7 +29,7 @@ def estimate_law(roles: Mapping[str, Summaries], facts: Facts, request: Request,
 
         results = CellResults(values={"crude_share_used": ((), facts["crude_share"])})
         cdf = table(request.t, lambda law, t: law.probability(t))
-        decomposed = (cycles.hitting + cycles.returning[:, 0]) / cycles.probability
+        decomposed = (cycles.hitting + cycles.crude_returning) / cycles.probability
         results.estimates = {
             "estimate": (("q", "estimator"), table(request.q, lambda law, q: law.quantile(q))),
             "tail_expectation": (("q", "estimator"), table(request.q, lambda law, q: law.tail_expectation(q))),
@@ -61,12 +61,23 @@ def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantil
         )
     elif hits < 30:
         yield "Fewer than 30 cycles reached the target, so the interval is not reliable. Use more chains."
+    if _hardly_vary(cycles.length[cycles.samples[0]]):
+        yield (
+            "The crude cycles hardly varied, so the interval leaves out rarer ones and may be too narrow. "
+            "Use more chains."
+        )
     if np.isnan(quantiles[:, 0]).any():
         yield "An estimator has no value, because p is too large for its formula. Use the estimator bootstrap."
     if not facts["continuous"] and (quantiles[:, 1] < 1.0).any():
         yield "Time is discrete but the estimators are smooth, so a quantile may be a step off, beyond its interval."
     if any((law.high >= facts["clock_scale"] * 2.0**30).any() for law in (cycles.returns, cycles.hits, cycles.direct)):
         yield "Some cycles outlast the bins, so only the estimators exponential and gamma are sound."
+
+
+def _hardly_vary(values: np.ndarray) -> bool:
+    """Whether all but a very few of the values are the same."""
+    differing = np.count_nonzero(np.abs(values - np.median(values)) > 1e-14 * np.abs(values))
+    return differing < min(8, len(values) / 3)
 
 
 def _biases(cycles: Cycles, laws: Mapping[str, Distribution], request: Request) -> Iterator[str]:
@@ -76,8 +87,7 @@ def _biases(cycles: Cycles, laws: Mapping[str, Distribution], request: Request) 
         reference = laws.get("bootstrap") or ESTIMATORS["bootstrap"](cycles)
         better = {q: reference.quantile_versions(q) for q in request.q if doubtful}
     else:
-        # E[V] is taken from importance sampling, since crude cycles may never have hit.
-        deficit = (2.0 * cycles.mean * cycles.hitting - cycles.length_squared) / cycles.probability
+        deficit = cycles.variance_deficit
         delay = deficit / cycles.mean / (1.0 + np.sqrt(np.maximum(1.0 - deficit / cycles.mean / cycles.mean, 0.0)))
         better = {q: delay - np.log1p(-q) * (cycles.mean - delay) for q in request.q}
     for name in doubtful:

@@ -21,7 +21,7 @@ from .hitting_estimates import estimate_law
 from .options import Options, Request
 from .problem import CellPlan, CellResults, Facts, Job, Problem, Role
 
-_PILOT_RUNS, _PILOT_K, _LEAST_SHARE = 24, 12, 0.2
+_PILOT_RUNS, _PILOT_K, _PILOT_STEPS, _LEAST_SHARE = 24, 12, 1e6, 0.2
 _MOST_DIRECT_STEPS = 2e10
 
 
@@ -53,7 +53,7 @@ class HittingTimeProblem(Problem):
         refuse_for_rare_events(job)
         clocks = any(ESTIMATORS[name].clocks for name in request.estimators)
         engines = {role: _engine(job, role, clocks) for role in ("crude", "importance")}
-        small = replace(job, point_set="mc", k=_PILOT_K, options=Options(importance_sampling=_measure(job)))
+        small = _rough_pilot(replace(job, point_set="mc", k=1, options=Options(importance_sampling=_measure(job))))
         cycle, hit = _pilot(small, "crude"), _pilot(small, "importance")
         if "empirical" in request.estimators:
             engines["direct"] = _engine(job, "direct", True)
@@ -71,7 +71,7 @@ class HittingTimeProblem(Problem):
             )
         facts = {
             "chains": method.chains,
-            "crude_share": _share(job),
+            "crude_share": _share(job, small.k),
             "clock_scale": engines["crude"].clock_scale,
             "continuous": bool(model.continuous),
             "estimators": [
@@ -164,14 +164,20 @@ def _pilot(job: Job, role: str) -> _Pilot:
     return _Pilot(mean, float(np.var(values / mean)) if mean else np.inf, float(work.mean()) / job.method.chains)
 
 
-def _share(job: Job) -> float:
+def _rough_pilot(job: Job) -> Job:
+    """The job with as many chains as a pilot can afford, which is fewer where cycles are long."""
+    steps = sum(_pilot(replace(job, k=3), role).work for role in ("crude", "importance"))
+    return replace(job, k=int(np.clip(np.log2(_PILOT_STEPS / _PILOT_RUNS / steps), 4, _PILOT_K)))
+
+
+def _share(job: Job, pilot_k: int) -> float:
     """The crude share that minimizes work × variance: in proportion to √(relative variance / steps) for each role.
 
     Both roles keep a fifth at least, since the pilot is rough and the other estimators have other needs.
     """
     if job.options.crude_share != "auto":
         return job.options.crude_share
-    small = replace(job, k=min(job.k, _PILOT_K), options=job.options.model_copy(update={"engine": "auto"}))
+    small = replace(job, k=min(job.k, pilot_k), options=job.options.model_copy(update={"engine": "auto"}))
     crude, biased = (
         np.sqrt(pilot.spread / pilot.work) for pilot in (_pilot(small, r) for r in ("crude", "importance"))
     )

@@ -7,7 +7,7 @@ from ..simulation.method import Goal, Stage
 from .problem import Seeds
 from .stages import Engine, clone, roulette
 
-STAGE_PROBABILITY = 0.4
+STAGE_PROBABILITY = 0.55
 _MOST_STAGES = 5000
 
 
@@ -40,7 +40,7 @@ def survey(engine: Engine, seeds: Seeds) -> tuple[np.ndarray, np.ndarray]:
         stage, passed, lowest = attempt(scores[-1] + rise)
         retries = 0
         for _ in range(60):
-            if passed >= 0.6 or retries == 6:
+            if passed >= 0.65 or retries == 6:
                 break
             rise, before, retries = rise / 2.0, lowest, retries + (passed > 0.0)
             stage, passed, lowest = attempt(scores[-1] + rise)

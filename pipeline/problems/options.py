@@ -21,7 +21,7 @@ class Options(BaseModel):
     policy: Literal["fixed-assignment", "random-assignment", "fixed-splitting"] = "fixed-assignment"
     splitting_factor: Literal["auto"] | Annotated[float, Field(ge=1)] = "auto"
     population_cap: Annotated[float, Field(ge=1, le=1024)] = 4.0
-    roulette: bool = True
+    roulette: bool = False
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from .options import Options, Request
 from .problem import CellPlan, CellResults, Facts, Job, Problem, Role
 from .stages import split, splitting_engine
 
-_PILOT_K = 11
+_PILOT_K, _PILOT = 11, Options(roulette=True)
 
 
 class SplittingProblem(Problem):
@@ -30,7 +30,7 @@ class SplittingProblem(Problem):
             if not declares(model, needed):
                 raise MethodError(f'problem = "splitting" needs a method {needed}(state) in {type(model).__name__}.')
         refuse_for_rare_events(job)
-        engine, pilot = splitting_engine(job), replace(job, point_set="sobol-lms", k=_PILOT_K, options=Options())
+        engine, pilot = splitting_engine(job), replace(job, point_set="sobol-lms", k=_PILOT_K, options=_PILOT)
         levels, factors, growth = _levels(pilot, options.levels), (), 1.0
         settings = {"policy": options.policy, "roulette": options.roulette, "levels": options.levels}
         if options.policy == "fixed-splitting":
@@ -91,7 +91,8 @@ def _levels(pilot: Job, wanted: Any) -> tuple[float, ...]:
         top = np.inf if pilot.model.score_range is None else pilot.model.score_range[1]
         return tuple(level for level in wanted if level < top)
     if wanted != "auto" and pilot.model.score_range is not None:
-        return equidistant_levels(*pilot.model.score_range, wanted)
+        low, high = pilot.model.score_range
+        return equidistant_levels(low, high, wanted)
     scores, logs = survey(splitting_engine(pilot), pilot.seeds(role="level pilot"))
     if wanted == "auto":
         return equal_probability_levels(scores, logs)

@@ -7,7 +7,8 @@ import numpy as np
 from ...models.base import JumpChain
 from ...models.uniformization import Schedule
 from ..errors import MethodError
-from ..sorts import BY_KEYS, FITTED, SORTS
+from ..sorts import BY_KEYS, SORTS
+from ..sorts.fitted import FITTED_MEAN
 from ..sorts.real import padded
 from . import jump_loop as loop
 from .bins import BINS
@@ -38,7 +39,7 @@ class JumpEngine:
         self._uniforms = 1 + clocks
         method.check(model, self._uniforms, table.components, self._draws, clocks)
         sort = sort if family.sorts else BY_KEYS
-        self._group_sort = FITTED if sort is FITTED else BY_KEYS
+        self._group_sort = sort if sort is FITTED_MEAN else BY_KEYS
         self._chain_sort = SORTS["none"] if sort is self._group_sort else sort
         own_points = family.classical or sort.order is None
         self._followed = clocks or own_points
@@ -55,7 +56,7 @@ class JumpEngine:
             clock_scale=self.clock_scale,
             own_points=int(own_points),
             shortest_counted=_NEVER if not counts else 1 if method.engine == "counts" else _SHORTEST_COUNTED,
-            first_key=table.arrays.keys.shape[1] - table.components if sort is FITTED else 0,
+            first_key=table.arrays.keys.shape[1] - table.components if sort is FITTED_MEAN else 0,
             components=table.components,
         )
 
@@ -124,7 +125,7 @@ class JumpEngine:
             np.zeros((BINS * (rules.clocked != GOES_ON), 3)),
             np.array([len(states), 0, 0, size]),
         )
-        leading = rules.components * self._chain_sort.matched
+        leading = self._chain_sort.leading(rules.components)
         points = method.points(size, self._uniforms, leading, self._draws, rules.shortest_counted < _NEVER)
         chains = self._chains(sizes)
         chain_sorter = sorter(self._chain_sort, method, size if self._chain_sort.order else 0)

@@ -258,7 +258,7 @@ def _rank(
         live += runs.size[run]
     _order(sorter.address, (chains.states, sorter.settings[0], sorter.order[:live], sorter.reals, sorter.indices))
     if len(points.leading):
-        _order(sorter.address, (points.leading, sorter.settings[0], sorter.pairs[:live], sorter.reals, sorter.indices))
+        _order(sorter.pair_address, (points.leading, sorter.settings[0], sorter.pairs[:live], sorter.reals, sorter.indices))
     for rank in range(live):
         chains.picks[sorter.order[rank]] = sorter.pairs[rank] if len(points.leading) else rank
 
@@ -287,7 +287,7 @@ def _step(
         bounds, below = table.bounds[first : first + degree - 1], scratch.below[:degree]
         counted = high - low >= rules.shortest_counted
         if counted:
-            _count(points.count, (points.state, low, high, bounds, below))
+            _count(points.count_boxes, (points.state, low, high, bounds, below))
         for edge in range(0 if counted else degree):
             below[edge] = 0
         at = high if counted or (degree == 1 and not followed) else low

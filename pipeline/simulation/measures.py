@@ -18,8 +18,6 @@ Rates = dict[State, float]
 Bias = Callable[[State, Rates], Rates]
 """From a state and its true rates to numbers in proportion to which the outcomes are drawn."""
 
-MEASURES = ("model", "zero-variance", "failure-biasing", "none")
-
 
 def change_of_measure(model: JumpChain, name: str) -> Bias:
     """The measure of that name."""
@@ -42,7 +40,7 @@ def _declared(model: JumpChain, state: State, rates: Rates) -> Rates:
 
 
 def _failure_biasing(model: JumpChain, state: State, rates: Rates) -> Rates:
-    """Balanced failure biasing (Shahabuddin 1994): the jumps that raise the score share half the probability equally."""
+    """Balanced failure biasing (Shahabuddin 1994): jumps that raise the score get equal shares of a half or more."""
     score = model.score(state)
     failures = [x for x in rates if model.target(x) or model.score(x) > score]
     if not failures:
@@ -56,8 +54,8 @@ class _ZeroVariance:
     """Draws y in proportion to P(x, y) v(y), with v near the probability of reaching the target from y.
 
     With the true v this has no variance (L'Ecuyer and Tuffin 2012). Here v sums the paths through the states that
-    lie on the most likely paths from the start, so the cost does not grow with the state space. Further out, v looks
-    one jump ahead.
+    lie on the most likely paths from the start, so the cost does not grow with the state space. Just outside, v is the
+    mean over a state's known neighbours, and from there the chain follows its own law until it comes back.
     """
 
     _EDGES, _EDGES_TO_FIND_TARGET = 600_000, 5_000_000
@@ -66,17 +64,23 @@ class _ZeroVariance:
         self._model = model
         graph, inside, hits, returns = self._search()
         rates = graph.rates()[inside]
-        within = sparse.csr_array(rates[:, inside].multiply(np.arange(len(inside)) > 0))
+        within = sparse.csr_array(rates[:, inside].multiply(~np.isin(inside, returns)))
         hit, returned = rates[:, hits].sum(axis=1), rates[:, returns].sum(axis=1)
         # Jumps out of the region are left out, as if the chain stayed where it is.
         values = np.nan_to_num(self._solve(within, hit, returned + 1e-12 * rates.sum(axis=1)))
-        self._values = dict(zip((graph.states[n] for n in inside), values.tolist(), strict=True))
+        # Only a proof that the target is out of reach could justify 0.
         self._floor = float(values[values > 0.0].min(initial=1.0))
+        known = dict(zip(inside, np.maximum(values, self._floor).tolist(), strict=True))
+        known |= dict.fromkeys(hits, 1.0) | dict.fromkeys(returns, 0.0)
+        self._known = {graph.states[number]: value for number, value in known.items()}
+        self._inside = {graph.states[number] for number in inside}
+        self._border: dict[State, float] = {}
 
     def _search(self) -> tuple[Graph, list[int], list[int], list[int]]:
         """Dijkstra's search by path probability: the states expanded, and those found that end a cycle."""
         model = self._model
-        graph, inside, hits, returns = Graph(model, [start_of(model)]), [], [], [0]
+        graph, inside, hits = Graph(model, [start_of(model)]), [], []
+        returns = [0] if model.returned(graph.states[0]) else []
         costs, heap, edges, nearest = [0.0], [(0.0, 0)], 0, math.inf
         while heap and edges < (self._EDGES if hits else self._EDGES_TO_FIND_TARGET):
             cost, number = heapq.heappop(heap)
@@ -118,20 +122,17 @@ class _ZeroVariance:
         return values
 
     def __call__(self, state: State, rates: Rates) -> Rates:
+        if state not in self._inside:
+            return rates
         weighted = {x: rate * self._value(x) for x, rate in rates.items()}
         return {x: weight for x, weight in weighted.items() if weight > 0.0} or rates
 
     def _value(self, state: State) -> float:
-        if self._model.target(state):
-            return 1.0
-        if self._model.returned(state):
-            return 0.0
-        if (value := self._values.get(state)) is None:
-            rates = outcomes(self._model, state)
-            ahead = (rate * (1.0 if self._model.target(x) else self._values.get(x, 0.0)) for x, rate in rates.items())
-            value = math.fsum(ahead) / (math.fsum(rates.values()) or 1.0)
-        # Only a proof that the target is out of reach could justify 0.
-        return max(value, self._floor)
+        if state not in self._known and state not in self._border:
+            known = [(rate, self._known[x]) for x, rate in outcomes(self._model, state).items() if x in self._known]
+            mean = math.fsum(rate * value for rate, value in known) / (math.fsum(rate for rate, _ in known) or 1.0)
+            self._border[state] = max(mean, self._floor)
+        return self._known[state] if state in self._known else self._border[state]
 
 
 _zero_variance = lru_cache(maxsize=4)(_ZeroVariance)

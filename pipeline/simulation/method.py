@@ -13,6 +13,7 @@ from ..points import POINT_SETS
 from ..points.family import Points, PointSet, prepare
 from ..sorts import BY_KEYS, SORTS, Sort
 from ..sorts.family import ORDER
+from ..sorts.fitted import FITTED_MEAN
 from ..sorts.keys import in_place
 from ..sorts.real import workspace
 
@@ -52,6 +53,8 @@ class Method:
         keys = key_methods(model)
         if self.sort not in SORTS and self.sort not in keys:
             raise MethodError(f"There is no sort '{self.sort}' for this model. {suggest(self.sort, SORTS | keys)}")
+        if self.sort == "auto" and (isinstance(model, JumpChain) or self.family.unrandomized is None):
+            return FITTED_MEAN, "key"
         return SORTS.get(self.sort, BY_KEYS), keys.get(self.sort, "key")
 
     def check(self, model: Model, uniforms: int, components: int, steps: int | None, clocks: bool = False) -> None:
@@ -65,7 +68,7 @@ class Method:
                 f"{name} has at most {family.path_dimensions} coordinates for a whole path, and this path {length}. "
                 "Use classical-korobov or classical-korobov-baker, which have no such limit."
             )
-        if sort.matched and components > 1 and family.sorts and family.unrandomized is None:
+        if sort.leading(components) > 1 and family.sorts and family.unrandomized is None:
             raise MethodError(f"{name} has no coordinates to match with sort '{self.sort}'. Use a key or hilbert.")
         if obstacle := self.obstacle_to_counting(model, clocks):
             if self.engine == "counts":
@@ -105,6 +108,7 @@ class Sorter(NamedTuple):
     """A sort as the compiled loops take it. `pairs` lists the points in the order that the sort gives them."""
 
     address: int
+    pair_address: int
     settings: np.ndarray
     order: np.ndarray
     pairs: np.ndarray
@@ -115,7 +119,9 @@ class Sorter(NamedTuple):
 def sorter(sort: Sort, method: Method, size: int, values_only: bool = False) -> Sorter:
     """A sorter for up to `size` chains."""
     address = 0 if sort.order is None else ORDER.address(in_place if values_only else sort.order)
-    return Sorter(address, method.fitted, np.empty(size, np.uint32), np.empty(size, np.uint32), *workspace(size))
+    pairing = 0 if sort.points is None else ORDER.address(sort.points)
+    order, pairs = np.empty((2, size), np.uint32)
+    return Sorter(address, pairing, method.fitted, order, pairs, *workspace(size))
 
 
 class Goal(NamedTuple):

@@ -103,7 +103,7 @@ class RecurrenceEngine:
         survivors = np.empty((layout.components + 3, size * self._splitting))
         tally = Tally(np.zeros((2, self._outputs)), np.zeros((steps, self._outputs)), survivors, np.zeros(4, np.int64))
         tally.counters[LIVE] = size
-        points = self.method.points(size, self._uniforms, layout.components * self._sort.matched, self._draws)
+        points = self.method.points(size, self._uniforms, self._sort.leading(layout.components), self._draws)
         order = sorter(self._sort, self.method, size, layout.values_only)
         population, program = Population(chains, np.empty_like(chains), *scratch), self._program
         run = loop.run.py_func if self.method.python else loop.run

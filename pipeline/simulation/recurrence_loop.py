@@ -103,7 +103,7 @@ def run(
             keys = chains[layout.first_key : layout.last_key]
             _order(sorter.address, (keys, settings, sorter.order[:n], sorter.reals, sorter.indices))
             if len(points.leading) and paired != n:
-                _order(sorter.address, (points.leading, settings, sorter.pairs[:n], sorter.reals, sorter.indices))
+                _order(sorter.pair_address, (points.leading, settings, sorter.pairs[:n], sorter.reals, sorter.indices))
                 paired = n
         if draws:
             reach = len(sorter.order) if layout.origin >= 0 else n

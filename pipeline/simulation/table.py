@@ -2,15 +2,15 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models.base import JumpChain, output_names
+from ...models.base import JumpChain, declares, output_names
 from ...models.errors import ModelError
 from ...models.graph import State, components, initial_states, outcomes, state_costs
 from ..errors import SimulationError
@@ -65,6 +65,7 @@ class Table:
 
     def __init__(self, model: JumpChain, key: str, purpose: Purpose) -> None:
         self._model, self._purpose, self._key = model, purpose, getattr(model, key)
+        self._key_is_score = not declares(model, key)
         self._bias = change_of_measure(model, purpose.measure)
         self._initial = initial_states(model)
         self._start = next(iter(self._initial))
@@ -108,13 +109,13 @@ class Table:
                 f"The chains of {type(self._model).__name__} have reached more than {MOST_STATES:,} states. "
                 "Check that they stop, or declare the model as a Recurrence, which keeps no table."
             )
-        rows = [self._jumps(self._states[n]) for n in due]
+        holds, *columns = zip(*(self._jumps(self._states[n]) for n in due), strict=True)
         self._describe()
-        edges, degrees = self.arrays.edges, [len(to) for _, to, _, _ in rows]
+        edges, degrees = self.arrays.edges, list(map(len, columns[0]))
         arrays = self._grown(("to", "bounds", "ratio"), edges + sum(degrees))
-        for position, array in enumerate((arrays.to, arrays.bounds, arrays.ratio), start=1):
-            array[edges : edges + sum(degrees)] = [value for row in rows for value in row[position]]
-        arrays.hold[due], arrays.degree[due] = [row[0] for row in rows], degrees
+        for array, rows in zip((arrays.to, arrays.bounds, arrays.ratio), columns, strict=True):
+            array[edges : edges + sum(degrees)] = list(chain.from_iterable(rows))
+        arrays.hold[due], arrays.degree[due] = holds, degrees
         arrays.first[due] = list(accumulate(degrees, initial=edges))[:-1]
         # One spare edge, so that a state without jumps counts as expanded too.
         self.arrays = arrays._replace(edges=edges + sum(degrees) + 1)
@@ -145,7 +146,8 @@ class Table:
             returns = STOPS if self._purpose.kind == "cycle" else 0
             arrays.costs[new] = 1.0, 0.0
             arrays.flags[new] = [TARGET if model.target(x) else returns * bool(model.returned(x)) for x in states]
-            arrays.score[new] = [components(model, model.score(state))[0] for state in states]
+            scores = self._orders[new] if self._key_is_score else [components(model, model.score(x)) for x in states]
+            arrays.score[new] = [score[0] for score in scores]
         arrays.keys[new], arrays.first[new], arrays.hold[new] = self._orders[new], _UNEXPANDED, 0.0
         self.arrays, self._described = arrays, new.stop
 
@@ -179,12 +181,15 @@ class Table:
         elif not rates and model.horizon is not None:
             rates, total = {state: 1.0}, 1.0
         chosen = self._bias(state, rates)
-        restart: Callable[[State], State] = self._restart if purpose.kind == "direct" else lambda x: x
-        numbered = sorted(((self._number(restart(x)), x) for x in chosen), key=lambda pair: self._orders[pair[0]])
-        scale = total if chosen is rates else math.fsum(chosen.values())
-        bounds = [partial / scale for partial in accumulate(chosen[x] for _, x in numbered)]
-        ratios = [1.0 if chosen is rates else rates[x] / total * (scale / chosen[x]) for _, x in numbered]
-        return hold, [number for number, _ in numbered], bounds, ratios
+        goals = map(self._restart, chosen) if purpose.kind == "direct" else chosen
+        numbers, weights = [self._numbers.get(x) or self._number(x) for x in goals], list(chosen.values())
+        order = sorted(range(len(numbers)), key=[self._orders[number] for number in numbers].__getitem__)
+        scale, ratios = total, [1.0] * len(order)
+        if chosen is not rates:
+            scale, true = math.fsum(weights), [rates[x] / total for x in chosen]
+            ratios = [true[i] * (scale / weights[i]) for i in order]
+        bounds = [partial / scale for partial in accumulate([weights[i] for i in order])]
+        return hold, [numbers[i] for i in order], bounds, ratios
 
     def _restart(self, state: State) -> State:
         return self._start if self._model.returned(state) and not self._model.target(state) else state

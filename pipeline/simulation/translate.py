@@ -110,7 +110,8 @@ class Translator:
 
         # Inlined copies of one function share a symbol unless their names differ.
         bound.__qualname__ = unbound.__qualname__ = name
-        overload_method(kind, name, jit_options={"forceinline": True, "error_model": "numpy"})(choose)
+        options: dict[str, Any] = {"jit_options": {"forceinline": True, "error_model": "numpy"}}
+        overload_method(kind, name, **options)(choose)
 
     def _function(self, function: FunctionType) -> Kernel:
         if function not in self._compiled:

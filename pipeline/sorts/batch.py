@@ -10,7 +10,7 @@ from .real import sort_real
 
 
 @kernel
-def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
+def batch_order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
     """Sort by the first component, cut into about n^(1/c) batches, sort each by the second, and so on."""
     sort_real(keys[0, : len(order)], order, True, reals, indices)
     bits = int(math.log2(len(order) + 0.5))
@@ -19,4 +19,4 @@ def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.
     return 0
 
 
-BATCH = Sort("Batches by the first component, each sorted by the next", _order, matched=True)
+BATCH = Sort("Batches by the first component, each sorted by the next", batch_order, points=batch_order)

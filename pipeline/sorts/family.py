@@ -19,14 +19,21 @@ class Sort:
     ----------
     on_state
         Whether the rows given to `order` are the state's components, or else the model's keys.
-    matched
-        Whether the points have a leading coordinate for each row, and are put in order by the same sort.
+    points
+        If the points have a leading coordinate for each axis of the sort, the order in which they meet the chains.
+    axes
+        The most axes that it has.
     """
 
     summary: str
     order: Kernel | None
     on_state: bool = True
-    matched: bool = False
+    points: Kernel | None = None
+    axes: int = 64
+
+    def leading(self, components: int) -> int:
+        """How many leading coordinates of the points are matched with a state of this length."""
+        return min(components, self.axes) if self.points else 0
 
 
 @kernel

@@ -1,51 +1,77 @@
-"""Sorting by a polynomial in the state, fitted to the expected remaining cost.
+"""Sorting by polynomials in the state: the expected remaining cost, and how far the next step moves it.
 
-A step's settings are, for each component, a centre and a scale, and then for each term, a coefficient and the
-three factors that it multiplies (0 for none, else a component's number from 1).
+Chains of equal expected cost can still differ in the size of their next move, as when a volatility is part of the
+state. That part of the variance is out of reach of any single key, so the two polynomials go through a
+batch sort.
+
+A step's settings are a centre and a scale for each component and then, for each term, its coefficient in each
+polynomial and the three factors that it multiplies (0 for none, else a component's number from 1).
 """
 
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import kernel
+from .batch import batch_order
 from .family import Sort
-from .real import sort_real
 
 _CLIP = 1e6
-
-
-@inline
-def _factor(keys: np.ndarray, settings: np.ndarray, number: int, i: int) -> float:
-    if number == 0:
-        return 1.0
-    return max(-_CLIP, min(_CLIP, (keys[number - 1, i] - settings[2 * number - 2]) * settings[2 * number - 1]))
+_BLOCK = 256
 
 
 @kernel
-def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
-    fitted = reals[3, : len(order)]
-    for i in range(len(fitted)):
-        fitted[i] = 0.0
-    for term in range(2 * len(keys), len(settings), 4):
-        weight, a, b, c = settings[term], int(settings[term + 1]), int(settings[term + 2]), int(settings[term + 3])
-        for i in range(len(fitted)):
-            product = _factor(keys, settings, a, i) * _factor(keys, settings, b, i) * _factor(keys, settings, c, i)
-            fitted[i] += weight * product
-    sort_real(fitted, order, True, reals, indices)
-    return 0
+def _evaluate(keys: np.ndarray, settings: np.ndarray, size: int, reals: np.ndarray) -> None:
+    for start in range(0, size, _BLOCK):
+        _evaluate_block(keys, settings, start, min(_BLOCK, size - start), reals)
+
+
+@kernel
+def _evaluate_block(keys: np.ndarray, settings: np.ndarray, start: int, size: int, reals: np.ndarray) -> None:
+    means, spreads, term = reals[3, start:], reals[4, start:], reals[2]
+    for i in range(size):
+        means[i] = spreads[i] = 0.0
+    for at in range(2 * len(keys), len(settings), 5):
+        for i in range(size):
+            term[i] = 1.0
+        for factor in settings[at + 2 : at + 5]:
+            if factor:
+                row = int(factor) - 1
+                values, centre, scale = keys[row, start:], settings[2 * row], settings[2 * row + 1]
+                for i in range(size):
+                    x = (values[i] - centre) * scale
+                    term[i] *= (x if x < _CLIP else _CLIP) if x > -_CLIP else -_CLIP
+        mean, spread = settings[at], settings[at + 1]
+        for i in range(size):
+            means[i] += mean * term[i]
+            spreads[i] += spread * term[i]
+
+
+@kernel
+def _by_mean(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
+    _evaluate(keys, settings, len(order), reals)
+    return batch_order(reals[3:4], settings, order, reals, indices)
+
+
+@kernel
+def _by_both(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
+    _evaluate(keys, settings, len(order), reals)
+    return batch_order(reals[3 : 3 + min(2, len(keys))], settings, order, reals, indices)
 
 
 def fit(states: np.ndarray, values: np.ndarray, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Least squares for one step, with a row of `states` for each component. Returns settings and fitted values."""
-    centre, spread = states.mean(axis=1), states.std(axis=1)
-    scale = np.divide(1.0, spread, out=np.zeros_like(spread), where=spread > 1e-12 * np.abs(centre))
+    centre, width = states.mean(axis=1), states.std(axis=1)
+    scale = np.divide(1.0, width, out=np.zeros_like(width), where=width > 1e-12 * np.abs(centre))
     factors = np.vstack([np.ones(len(values)), (states - centre[:, None]) * scale[:, None]])
     products = combinations_with_replacement(range(len(factors)), degree)
     terms = np.array([(0,) * (3 - degree) + product for product in products])
     design = factors[terms[:, 0]] * factors[terms[:, 1]] * factors[terms[:, 2]]
-    weights = np.linalg.lstsq(design @ design.T, design @ values, rcond=1e-10)[0]
-    return np.append(np.column_stack([centre, scale]), np.column_stack([weights, terms])), weights @ design
+    inverse = np.linalg.pinv(design @ design.T, rcond=1e-10, hermitian=True)
+    mean = inverse @ (design @ values)
+    spread = inverse @ (design @ np.abs(values - mean @ design))
+    return np.append(np.column_stack([centre, scale]), np.column_stack([mean, spread, terms])), mean @ design
 
 
-FITTED = Sort("A polynomial in the state, fitted to the remaining cost by a pilot run", _order)
+FITTED = Sort("By the remaining cost and its spread, as a pilot run fits them", _by_both, points=batch_order, axes=2)
+FITTED_MEAN = Sort("By the fitted remaining cost alone: for jump chains, and points with none to match", _by_mean)

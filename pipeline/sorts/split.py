@@ -18,4 +18,4 @@ def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.
     return 0
 
 
-SPLIT = Sort("Halves at the median, taking the components in turn", _order, matched=True)
+SPLIT = Sort("Halves at the median, taking the components in turn", _order, points=_order)

@@ -23,6 +23,7 @@ from .tables import Grid, estimates_in, rounded
 from .terminal import title
 
 _MOST_PANELS, _MOST_ROWS = 8, 2000
+_MEASURES: dict[Any, str] = {"bias": "Bias", "mse": "Mean squared error", "mae": "Mean absolute error"}
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem } summary { cursor: pointer; margin: .5rem 0 }
@@ -94,7 +95,7 @@ def _figures(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     if "step_mean_exact" in results:
         by_step = partial(plots.plot_errors, variable="step_mean")
         sections.append(("Error at each step", results, "step_mean", "point_set", by_step))
-    for measure, heading in (("bias", "Bias"), ("mse", "Mean squared error"), ("mae", "Mean absolute error")):
+    for measure, heading in _MEASURES.items():
         name = "cdf" if "cdf" in results and measure != "mae" else "estimate"
         draw = partial(plots.plot_errors, measure=measure, variable=name)
         sections.append((heading, results, companion(name, measure), cdf_lines if name == "cdf" else "point_set", draw))

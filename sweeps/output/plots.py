@@ -80,7 +80,8 @@ def plot_errors(
         x, y = series["chains" if along == "k" else along], series[name]
         if name == "error" and np.isfinite(slope := float(series["error_slope"])):
             label = f"{label}  (slope {slope:.2f})".strip()
-        ax.plot(x, y.where(y > 0) if measure in titles else y, **style | {"ms": 4 * (len(x) < 40)}, label=label)
+        style["ms"] *= len(x) < 40
+        ax.plot(x, y.where(y > 0) if measure in titles else y, **style, label=label)
         if (error := series.get(f"{name}_std_error")) is not None:
             _band(ax, x, y - 1.96 * error, y + 1.96 * error, style)
     if along != "step":

@@ -92,7 +92,7 @@ def rounded(results: xr.Dataset, name: str = "estimate") -> Grid:
 def _short(value: float, digits: int) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 10 ** (digits + 3) else f"{value:.{digits}g}"
 
 
 def _to_interval(value: float, half: float) -> str:
@@ -124,7 +124,8 @@ def _latex(grid: Grid) -> str:
 
     columns = "l" * grid.labels + "r" * (len(grid.header) - grid.labels)
     body = "".join(line(row, True) for row in grid.rows)
-    return f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{line(grid.header, False)}\\hline\n{body}\\hline\n\\end{{tabular}}\n"
+    head = f"\\begin{{tabular}}{{{columns}}}\n"
+    return "\\hline\n".join([head, line(grid.header, False), body, "\\end{tabular}\n"])
 
 
 def _csv(results: xr.Dataset, name: str) -> str:
