@@ -11,7 +11,7 @@ def exponential(u: float, rate: float = 1.0) -> float:
     """An exponential variate with mean 1 / rate: −ln(1 − u) / rate."""
     rest = 1.0 - u
     # The first term restores what rounding took from 1 − u, at less cost than log1p.
-    return (u - (1.0 - rest) - math.log(rest)) * (1.0 / rate)
+    return (u - (1.0 - rest) - log_of_probability(rest)) * (1.0 / rate)
 
 
 def weibull(u: float, shape: float, scale: float = 1.0) -> float:
@@ -20,17 +20,17 @@ def weibull(u: float, shape: float, scale: float = 1.0) -> float:
 
 
 def normal(u: float, mean: float = 0.0, sd: float = 1.0) -> float:
-    """A normal variate, by the rational approximations of Wichura (1988, algorithm AS 241), good to 16 digits."""
-    centred = u - 0.5
-    root = math.sqrt(-math.log(min(u, 1.0 - u)))
-    if abs(centred) <= 0.425:
-        x = 0.180625 - centred * centred
-        top, bottom = abs(centred) * _polynomial(x, _CENTRE_TOP), _polynomial(x, _CENTRE_BOTTOM)
-    elif root <= 5.0:
-        top, bottom = _polynomial(root - 1.6, _TAIL_TOP), _polynomial(root - 1.6, _TAIL_BOTTOM)
-    else:
-        top, bottom = _polynomial(root - 5.0, _FAR_TOP), _polynomial(root - 5.0, _FAR_BOTTOM)
-    return mean + sd * math.copysign(top / bottom, centred)
+    """A normal variate, good to 15 digits for u down to 1e-300.
+
+    With v = −ln(2 min(u, 1 − u)), |Φ⁻¹(u)| / v is a rational function of √(v + 0.625), fitted by least squares in
+    60-digit arithmetic. One formula for the centre and the tails leaves no branch to keep a loop from vectorizing.
+    """
+    v = -log_of_probability(2.0 * (u if u < 1.0 - u else 1.0 - u))
+    square = v + 0.625
+    root = math.sqrt(square)
+    top = _polynomial(square, _TOP_EVEN) + root * _polynomial(square, _TOP_ODD)
+    bottom = _polynomial(square, _BOTTOM_EVEN) + root * _polynomial(square, _BOTTOM_ODD)
+    return mean + sd * math.copysign(v * top / bottom, u - 0.5)
 
 
 def lognormal(u: float, mu: float = 0.0, sigma: float = 1.0) -> float:
@@ -108,8 +108,13 @@ def discrete(u: float, weights: Sequence[float]) -> int:
     return index
 
 
+def log_of_probability(x: float) -> float:
+    """`math.log`, under a name that lets compiled code skip the cases of 0, infinity and subnormal numbers."""
+    return math.log(x)
+
+
 def _polynomial(x: float, c: tuple[float, ...]) -> float:
-    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * (c[6] + x * c[7]))))))
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
 
 
 def _gamma_tail(shape: float, x: float, density: float, upper: bool) -> float:
@@ -168,16 +173,12 @@ def _walk(u: float, n: int, mass: float, below: float, a: float, b: float) -> in
 
 
 # fmt: off
-_CENTRE_TOP = (3.3871328727963666080e0, 1.3314166789178437745e2, 1.9715909503065514427e3, 1.3731693765509461125e4,
-               4.5921953931549871457e4, 6.7265770927008700853e4, 3.3430575583588128105e4, 2.5090809287301226727e3)
-_CENTRE_BOTTOM = (1.0, 4.2313330701600911252e1, 6.8718700749205790830e2, 5.3941960214247511077e3,
-                  2.1213794301586595867e4, 3.9307895800092710610e4, 2.8729085735721942674e4, 5.2264952788528545610e3)
-_TAIL_TOP = (1.42343711074968357734e0, 4.63033784615654529590e0, 5.76949722146069140550e0, 3.64784832476320460504e0,
-             1.27045825245236838258e0, 2.41780725177450611770e-1, 2.27238449892691845833e-2, 7.7454501427834140764e-4)
-_TAIL_BOTTOM = (1.0, 2.05319162663775882187e0, 1.67638483018380384940e0, 6.89767334985100004550e-1,
-                1.4810397642748007459e-1, 1.51986665636164571966e-2, 5.475938084995344946e-4, 1.05075007164441684324e-9)
-_FAR_TOP = (6.65790464350110377720e0, 5.46378491116411436990e0, 1.78482653991729133580e0, 2.96560571828504891230e-1,
-            2.6532189526576123093e-2, 1.2426609473880784386e-3, 2.71155556874348757815e-5, 2.01033439929228813265e-7)
-_FAR_BOTTOM = (1.0, 5.99832206555887937690e-1, 1.36929880922735805310e-1, 1.48753612908506148525e-2,
-               7.868691311456132591e-4, 1.8463183175100546818e-5, 1.4215117583164458887e-7, 2.04426310338993978564e-15)
+_TOP_EVEN = (2.4073539219748907, 137.90503239959426, 1366.8133821401098, 897.5326770363766,
+             55.03335211380175, 0.20323594686697508, 1.5227730344002643e-05)
+_TOP_ODD = (22.810007942351522, 511.7767721541264, 1534.0553784791164, 302.0836782753819,
+            4.964827636052685, 0.0032930874950590685, 0.0)
+_BOTTOM_EVEN = (1.0, 60.56701101495027, 724.028142185668, 1239.4607437314662,
+                218.4224309876626, 3.5160320320504845, 0.00232857742472609)
+_BOTTOM_ODD = (9.428916761639314, 243.5573164571089, 1291.3208794761035, 674.1802485382119,
+               39.17155043600554, 0.14374292515919848, 1.0767619059036022e-05)
 # fmt: on

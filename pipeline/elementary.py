@@ -5,41 +5,59 @@ import math
 from .jit import bits_of, inline, real_of
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+# The Chebyshev fit of (2 artanh(s) / s − 2) / s² in powers of s².
+_L1, _L2, _L3, _L4 = 0.666666666666667, 0.39999999999899505, 0.28571428625975487, 0.2222221113479508
+_L5, _L6, _L7 = 0.18182889125261723, 0.15331721600556042, 0.14616449685043406
+# The Chebyshev fit of (e^r − 1 − r) / r² in powers of r.
+_E0, _E1, _E2, _E3 = 0.5000000000000001, 0.16666666666666669, 0.041666666666624164, 0.008333333333330065
+_E4, _E5, _E6 = 0.0013888888917196719, 0.00019841269863040545, 2.4801521322368692e-05
+_E7, _E8, _E9 = 2.7557268480310024e-06, 2.7620075879983367e-07, 2.5100375832561234e-08
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ROUNDER = 1.5 * 2.0**52
 """Adding this to a small number leaves the nearest integer in the low bits."""
 
 
 @inline
-def log(value: float) -> float:
-    """ln x = e ln 2 + 2 artanh((m − 1) / (m + 1)), for x = m 2^e with m between √½ and √2."""
-    x = float(value)
-    tiny = x < 2.0**-1022
-    bits = bits_of(x * 2.0**54 if tiny else x)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    f = real_of(bits - (exponent << 52)) - 1.0
-    e = real_of(bits_of(_ROUNDER) + exponent) - (_ROUNDER + 54.0 if tiny else _ROUNDER)
+def _log(x: float, shift: float) -> float:
+    """ln(x / 2^shift) = (e − shift) ln 2 + 2 artanh((m − 1) / (m + 1)), for x = m 2^e and m between √½ and √2."""
+    exponent = (bits_of(x) - _ROOT_HALF_BITS) >> 52
+    f = real_of(bits_of(x) - (exponent << 52)) - 1.0
     s = f / (2.0 + f)
     z = s * s
     w = z * z
-    even = 2 / 3 + w * (2 / 7 + w * (2 / 11 + w * (2 / 15 + w * (2 / 19))))
-    odd = 2 / 5 + w * (2 / 9 + w * (2 / 13 + w * (2 / 17)))
-    result = e * _LN2_HIGH + (f - (s * (f - z * (even + z * odd)) - e * _LN2_LOW))
+    even = _L1 + w * (_L3 + w * (_L5 + w * _L7))
+    odd = _L2 + w * (_L4 + w * _L6)
+    return (exponent - shift) * math.log(2.0) + (f - s * (f - z * (even + z * odd)))
+
+
+@inline
+def log(value: float) -> float:
+    """The logarithm of any number."""
+    x = float(value)
+    tiny = x < 2.0**-1022
+    result = _log(x * 2.0**54 if tiny else x, 54.0 if tiny else 0.0)
     special = -math.inf if x == 0.0 else (x if x > 0.0 else math.nan)
     return result if (x > 0.0) & (x < math.inf) else special
 
 
 @inline
+def log_of_probability(x: float) -> float:
+    """The logarithm of a finite number that is not subnormal; NaN unless it is positive."""
+    return _log(float(x), 0.0) if x > 0.0 else math.nan
+
+
+@inline
 def exp(value: float) -> float:
-    """e^x = 2^n e^r, with the Taylor series for |r| ≤ ½ ln 2."""
+    """e^x = 2^n e^r, for |r| ≤ ½ ln 2."""
     x = float(value)
-    x = -750.0 if x < -750.0 else (710.0 if x > 710.0 else x)
+    x = -750.0 if x < -750.0 else x
+    x = 710.0 if x > 710.0 else x
     rounded = x * (1.0 / math.log(2.0)) + _ROUNDER
     n = bits_of(rounded) - bits_of(_ROUNDER)
     r = (x - (rounded - _ROUNDER) * _LN2_HIGH) - (rounded - _ROUNDER) * _LN2_LOW
     z = r * r
-    even = 1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z * (1 / 3628800 + z * (1 / 479001600)))))
-    odd = 1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880 + z * (1 / 39916800 + z * (1 / 6227020800)))))
+    even = _E0 + z * (_E2 + z * (_E4 + z * (_E6 + z * _E8)))
+    odd = _E1 + z * (_E3 + z * (_E5 + z * (_E7 + z * _E9)))
     # Two factors, since 2^n alone can overflow or be subnormal where the result is not.
     half = n >> 1
     return (1.0 + (r + z * (even + r * odd))) * real_of((half + 1023) << 52) * real_of((n - half + 1023) << 52)

@@ -51,7 +51,8 @@ class Asian(Recurrence):
         return price, state[1] + price
 
     def cost(self, state: Prices, j: int) -> float:
-        return self.discount * max(0.0, state[1] / self.observations - self.strike) if j == self.observations else 0.0
+        average = state[1] * (1.0 / self.observations)
+        return self.discount * max(0.0, average - self.strike) if j == self.observations else 0.0
 
     def key(self, state: Prices, j: int) -> float:
         """The conditional mean of the final sum, with growth taken at the middle of the observations left."""

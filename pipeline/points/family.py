@@ -10,6 +10,7 @@ import numpy as np
 from numba.core import types
 
 from ..jit import INDICES, INTEGER, REAL_ROWS, REALS, WORD, WORD_ROWS, Interface, Kernel, inline
+from ..rows import empty_rows
 from ..streams import BITS
 
 RANDOMIZE = Interface(WORD_ROWS, WORD_ROWS, WORD, INTEGER, INTEGER)
@@ -82,7 +83,7 @@ def prepare(family: PointSet, chains: int, uniforms: int, leading: int, steps: i
         COUNT.address(family.count) if counting else 0,
         constants,
         np.empty((uniforms, STATE_WORDS), np.uint64),
-        np.empty((uniforms, BLOCK + 8)),
+        empty_rows(uniforms, BLOCK),
         fixed,
     )
 

@@ -9,7 +9,7 @@ from ...models.uniformization import Schedule
 from ..errors import MethodError
 from ..sorts import BY_KEYS, SORTS
 from ..sorts.fitted import FITTED_MEAN
-from ..sorts.real import padded
+from ..rows import empty_rows
 from . import jump_loop as loop
 from .bins import BINS
 from .jump_loop import GOES_ON, GROUPS, ORIGIN, WEIGHT, WORK, Chains, Groups, Rules, Scratch, Tally
@@ -163,7 +163,7 @@ class JumpEngine:
     def _chains(self, sizes: np.ndarray) -> Chains:
         size = int(sizes.sum())
         followed, ranked = size * self._followed, size * bool(self._chain_sort.order)
-        data = np.empty((2, 3, padded(followed)))
+        data = empty_rows(6, followed).reshape(2, 3, -1)
         data[0, :ORIGIN] = 0.0
         data[0, WEIGHT] = 1.0
         if self._rules.own_points:

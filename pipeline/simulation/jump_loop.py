@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..elementary import log
+from ..elementary import log_of_probability
 from ..jit import inline, kernel
 from ..points.family import BLOCK, COUNT, FILL, RANDOMIZE, Points
 from ..sorts.family import ORDER
@@ -298,7 +298,7 @@ def _step(
                 start = -1 if ranked or rules.own_points else at
                 _fill(points.fill, (points.state, start, chains.picks[at:], made_to - at, block))
                 for i in range(made_to - at if rules.clocked != GOES_ON else 0):
-                    block[1, i] = -log(1.0 - block[1, i]) if rules.random_holds else 1.0
+                    block[1, i] = -log_of_probability(1.0 - block[1, i]) if rules.random_holds else 1.0
             size = min(high, made_to) - at
             uniforms = block[0, at - made_from :][:size]
             _tally_outcomes(uniforms, bounds, below)

@@ -8,7 +8,7 @@ from ...models.base import Recurrence, output_names, start_of
 from ..errors import SimulationError
 from ..points.family import BLOCK
 from ..sorts import BY_KEYS, SORTS
-from ..sorts.real import padded
+from ..rows import empty_rows
 from . import recurrence_loop as loop
 from .method import Goal, Method, Snapshot, Stage, sorter
 from .program import ADVANCE, FRACTIONAL, NOT_A_NUMBER, build
@@ -99,13 +99,13 @@ class RecurrenceEngine:
     ) -> Tally:
         layout = self._layout(totals, bool(len(goal.floors)), fresh=start is None)
         chains = self._chains(layout, start, size)
-        scratch = np.empty((self._outputs, BLOCK + 8)), np.empty(BLOCK, np.uint8), np.empty(BLOCK, np.uint32)
+        scratch = empty_rows(self._outputs, BLOCK), np.empty(BLOCK, np.uint8), np.empty(BLOCK, np.uint32)
         survivors = np.empty((layout.components + 3, size * self._splitting))
         tally = Tally(np.zeros((2, self._outputs)), np.zeros((steps, self._outputs)), survivors, np.zeros(4, np.int64))
         tally.counters[LIVE] = size
         points = self.method.points(size, self._uniforms, self._sort.leading(layout.components), self._draws)
         order = sorter(self._sort, self.method, size, layout.values_only)
-        population, program = Population(chains, np.empty_like(chains), *scratch), self._program
+        population, program = Population(chains, empty_rows(len(chains), size), *scratch), self._program
         run = loop.run.py_func if self.method.python else loop.run
         flags = run(program.kernel, program.values, population, layout, points, order, goal, tally, key, self._last)
         self._check(flags, tally.counters[STEP])
@@ -114,7 +114,7 @@ class RecurrenceEngine:
         return tally
 
     def _chains(self, layout: Layout, start: np.ndarray | None, size: int) -> np.ndarray:
-        chains = np.empty((layout.carried + self._shape.keys, padded(size)))
+        chains = empty_rows(layout.carried + self._shape.keys, size)
         chains[: layout.carried] = 0.0
         if not layout.random_start:
             fixed = np.reshape(start_of(self.model), (-1, 1)) if start is None else start

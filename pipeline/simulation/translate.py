@@ -10,11 +10,13 @@ import numpy as np
 from numba.core import cgutils, imputils, types
 from numba.extending import intrinsic, models, overload, overload_method, register_model
 
+from ...models import variates
 from ...models.base import Model
 from ...models.identity import attributes_used, is_library, references
-from ..elementary import exp, log
+from ..elementary import exp, log, log_of_probability
 from ..jit import Kernel
 
+_QUICK = ((math.exp, exp), (math.log, log), (variates.log_of_probability, log_of_probability))
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "forceinline": True,
@@ -132,8 +134,9 @@ class Translator:
         return self._compiled[function]
 
     def _value(self, value: Any) -> Any:
-        if value is math.exp or value is math.log:
-            return exp if value is math.exp else log
+        for plain, quick in _QUICK:
+            if value is plain:
+                return quick
         if isinstance(value, FunctionType) and not is_library(value):
             return self._function(value)
         if isinstance(value, ModuleType) and not is_library(value):

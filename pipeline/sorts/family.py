@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..jit import INDEX_ROWS, INDICES, REAL_ROWS, REALS, Interface, Kernel, kernel
-from .real import sort_real
+from .real import sort_order
 
 ORDER = Interface(REAL_ROWS, REALS, INDICES, REAL_ROWS, INDEX_ROWS)
 """``(keys, settings, order, reals, indices)``: write the order of the first len(order) columns of `keys`."""
@@ -40,10 +40,10 @@ class Sort:
 def refine(keys: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> None:
     """Put a run of indices into the order of their keys, keeping that of ties."""
     n = len(order)
-    gathered, moves, before = reals[2, :n], indices[5, :n], indices[6, :n]
+    gathered, moves, before = reals[2, :n], indices[3, :n], indices[4, :n]
     for i in range(n):
         gathered[i], before[i] = keys[order[i]], order[i]
-    sort_real(gathered, moves, True, reals, indices)
+    sort_order(gathered, moves, reals, indices)
     for i in range(n):
         order[i] = before[moves[i]]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import inline, kernel
 from .family import Sort
-from .real import sort_real
+from .real import sort_order
 
 _KEY_BITS = 52
 
@@ -34,11 +34,11 @@ def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.
     bits = 1
     while bits < _KEY_BITS // axes and 1 << bits < n:
         bits += 1
-    packed, cell = reals[3, :n], indices[7, :axes]
+    packed, cell = reals[3, :n], indices[5, :axes]
     for i in range(n):
         packed[i] = 0.0
     for axis in range(axes):
-        sort_real(keys[axis, :n], order, True, reals, indices)
+        sort_order(keys[axis, :n], order, reals, indices)
         rank = 0
         for i in range(n):
             rank = rank if keys[axis, order[i]] == keys[axis, order[rank]] else i
@@ -47,7 +47,7 @@ def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.
         for axis in range(axes):
             cell[axis] = int(packed[i]) >> axis * bits & (1 << bits) - 1
         packed[i] = curve_position(cell, bits)
-    sort_real(packed, order, True, reals, indices)
+    sort_order(packed, order, reals, indices)
     return 0
 
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..jit import kernel
 from .family import Sort, refine
-from .real import sort_real
+from .real import sort_order, sort_values
 
 
 @kernel
 def _by_keys(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
     n = len(order)
-    sort_real(keys[0, :n], order, True, reals, indices)
+    sort_order(keys[0, :n], order, reals, indices)
     for row in range(1, len(keys)):
         low, tied = 0, False
         for high in range(1, n + 1):
@@ -30,7 +30,7 @@ def _by_keys(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: n
 @kernel
 def in_place(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
     """Sort a scalar state that is its own key and carries nothing else, which needs no order."""
-    sort_real(keys[0, : len(order)], order, False, reals, indices)
+    sort_values(keys[0], len(order), reals, indices)
     return 0
 
 

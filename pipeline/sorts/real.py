@@ -1,8 +1,9 @@
 """A stable sort of real keys in linear time.
 
-A sample gives a piecewise linear cdf, which sends each key to a bucket near its rank. Buckets hold about two keys,
-so a key's exact rank follows from comparing it with its neighbours, which vectorizes. The few crowded buckets
-(ties, atoms, heavy tails) are put in order first, by quicksort.
+One pass deals the keys into cells of equal width, about sixteen to a cell. Neighbouring cells with up to 128 keys
+between them go through a sorting network, and a fuller cell is dealt out again over its own range. Integer keys
+get a cell each, which makes this a counting sort. To find the order of the keys, each one's index is written into
+its lowest bits.
 """
 
 import math
@@ -10,19 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import bits_of, inline, kernel, real_of
+from ..rows import SLACK, empty_rows
+from .network import network
 
 u32, u64 = np.uint32, np.uint64
 
-_WINDOW = 7
-_SMALL = 48
-_CELLS = 256
-_BLOCK = 512
-_PAD = 16
+LEAF = SLACK
+_sort_16, _sort_64, _sort_128 = network(16), network(64), network(LEAF)
+_ONE_PASS = 2**17
+"""Longer arrays are first dealt into few cells, whose ends stay in the cache and which then fit in it."""
+_LARGEST = 1.7976931348623157e308
+_MAGNITUDE = 2**63 - 1
 
 
 class Workspace(NamedTuple):
-    """Scratch rows for the sorts. Rows that a sort does not touch cost no memory."""
+    """Scratch rows for the sorts."""
 
     reals: np.ndarray
     indices: np.ndarray
@@ -30,180 +34,161 @@ class Workspace(NamedTuple):
 
 def workspace(size: int) -> Workspace:
     """Scratch space to sort up to `size` keys."""
-    width = padded(max(size, 2 * _BLOCK) + 2 * _PAD)
-    return Workspace(np.empty((5, width)), np.empty((9, width), np.uint32))
-
-
-def padded(size: int) -> int:
-    """A row length that keeps rows from falling on the same cache sets, as powers of two do."""
-    return (size + 7) // 8 * 8 + 72
+    return Workspace(empty_rows(5, max(size, LEAF)), empty_rows(6, max(size, LEAF), np.uint32))
 
 
 @kernel
-def sort_real(keys: np.ndarray, order: np.ndarray, ranked: bool, reals: np.ndarray, indices: np.ndarray) -> None:
-    """Write the keys' indices in rising order to `order` if `ranked`; else sort the keys themselves in place.
+def sort_values(row: np.ndarray, n: int, reals: np.ndarray, indices: np.ndarray) -> None:
+    """Sort the first n values of a row with slack in place. None may be NaN."""
+    _sort(row, 0, n, 0, reals[0], indices)
 
-    Keys must not be NaN. Uses rows 0 and 1 of `reals` and rows 0 to 4 of `indices`.
+
+@kernel
+def sort_order(keys: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> None:
+    """Write the indices of the keys, none of them NaN, in rising order.
+
+    Uses rows 0 and 1 of `reals` and rows 0 to 2 of `indices`.
     """
-    n = len(keys)
-    near, source = reals[0, _PAD : _PAD + n], indices[0, :n]
-    if n <= _SMALL:
-        for i in range(n):
-            near[i] = keys[i]
-        for i in range(n):
-            rank = 0
-            for other in range(n):
-                rank += (near[other] < near[i]) | ((near[other] == near[i]) & (other < i))
-            if ranked:
-                order[u64(rank)] = i
-            else:
-                keys[u64(rank)] = near[i]
+    n, words, bits, lost = len(order), reals[1], 1, 0
+    while 1 << bits < n:
+        bits += 1
+    mask = (1 << bits) - 1
+    for i in range(n):
+        key = _finite_bits(keys[i])
+        lost |= key & mask
+        words[i] = real_of(key & ~mask | (i ^ key >> 63) & mask)
+    _sort(words, 0, n, mask, reals[0], indices)
+    ties = 0
+    for i in range(n):
+        word = bits_of(words[i])
+        order[i] = (word ^ word >> 63) & mask
+        ties += (word ^ bits_of(words[i + 1])) & ~mask == 0
+    low = 0
+    while lost and ties and low < n:
+        # Keys that agree but for the bits that the index took are sorted again, by those bits.
+        low += _first_tie(words[low:n], mask)
+        high, falls = low + 1, 0
+        while high < n and (bits_of(words[high]) ^ bits_of(words[low])) & ~mask == 0:
+            falls += keys[order[high]] < keys[order[high - 1]]
+            high += 1
+        if falls:
+            for i in range(low, high):
+                key = _finite_bits(keys[order[i]])
+                words[i] = real_of(1 << 61 | ((key ^ key >> 63) & mask) << bits | np.int64(order[i]))
+            _sort(words, low, high, mask, reals[0], indices)
+            for i in range(low, high):
+                order[i] = bits_of(words[i]) & mask
+        low = high
+
+
+@inline
+def _finite_bits(key: float) -> int:
+    """The bits of the nearest finite key, with −0 as 0."""
+    return bits_of((key if key < _LARGEST else _LARGEST) + 0.0 if key > -_LARGEST else -_LARGEST)
+
+
+@kernel
+def _first_tie(words: np.ndarray, mask: int) -> int:
+    """The first place whose word agrees with the next but for the mask, or else the length."""
+    for start in range(0, len(words) - 1, 64):
+        block, ties = words[start : start + 65], 0
+        for i in range(len(block) - 1):
+            ties += (bits_of(block[i]) ^ bits_of(block[i + 1])) & ~mask == 0
+        for i in range(len(block) - 1 if ties else 0):
+            if (bits_of(block[i]) ^ bits_of(block[i + 1])) & ~mask == 0:
+                return start + i
+    return len(words)
+
+
+@kernel
+def _leaf(source: np.ndarray, goal: np.ndarray, start: int, count: int) -> None:
+    if count > 64:
+        _sort_128(source, goal, start, count)
+    elif count > 16:
+        _sort_64(source, goal, start, count)
+    elif count:
+        _sort_16(source, goal, start, count)
+
+
+@inline
+def _copy(source: np.ndarray, goal: np.ndarray, count: int) -> None:
+    for i in range(count):
+        goal[i] = source[i]
+
+
+@kernel
+def _sort(words: np.ndarray, low: int, high: int, mask: int, spare: np.ndarray, indices: np.ndarray) -> None:
+    """Sort a range of words. Those that agree but for the mask must be in order already."""
+    if high - low <= LEAF:
+        _leaf(words, spare, low, high - low)
+        _copy(spare[low:], words[low:], high - low)
         return
-    buckets, ends, crowded = indices[1, :n], indices[2, : n // 2 + 1], indices[3]
-    _count_buckets(keys, buckets, ends, indices[4])
-    crowds = _running_starts(ends, crowded)
-    if ranked:
-        for i in range(n):
-            place = ends[buckets[i]]
-            ends[buckets[i]] = place + u32(1)
-            near[place], source[place] = keys[i], i
-    else:
-        for i in range(n):
-            place = ends[buckets[i]]
-            ends[buckets[i]] = place + u32(1)
-            near[place] = keys[i]
-    for crowd in range(crowds):
-        low, high = crowded[2 * crowd], crowded[2 * crowd + 1]
-        _quicksort(near[low:high], source[low:high], ranked, reals[1], buckets, indices[4])
-    for i in range(_PAD):
-        reals[0, i], reals[0, _PAD + n + i] = -math.inf, math.inf
-    places = indices[4]
-    for start in range(0, n, _BLOCK):
-        size = min(_BLOCK, n - start)
-        _exact_places(reals[0, _PAD - _WINDOW + start :], start, places[:size])
-        if ranked:
-            for i in range(size):
-                order[places[i]] = source[u64(start + i)]
-        else:
-            for i in range(size):
-                keys[places[i]] = near[u64(start + i)]
-
-
-@inline
-def _position(key: float, low: float, scale: float, top: float) -> np.uint32:
-    """The key's place on a linear grid, in fixed point with 20 bits for the place within a cell."""
-    x = (key - low) * scale
-    x = x if x > 0.0 else 0.0
-    return u32(np.int32(x if x < top else top))
-
-
-@inline
-def _sampled(i: int, stride: int) -> np.uint64:
-    """One index from the i-th stride. A fixed offset would resonate with the pattern of the points."""
-    return u64(i * stride + ((((i * i + i) * 0x9E3779B1) & 0xFFFFFFFF) * stride >> 32))
-
-
-@kernel
-def _count_buckets(keys: np.ndarray, buckets: np.ndarray, counts: np.ndarray, table: np.ndarray) -> None:
-    n = len(keys)
-    stride = max(4, min(int(math.sqrt(n)) // 8, 128))
-    samples = n // stride
-    cells = min(_CELLS, samples // 16 + 1)
-    low, high = math.inf, -math.inf
-    for i in range(samples):
-        key = keys[_sampled(i, stride)]
-        if abs(key) < math.inf:
-            low, high = min(low, key), max(high, key)
-    top = float((cells << 20) - 1)
-    scale = top / (high - low) if high > low else 1.0
-    low = low if high >= low else 0.0
-    for cell in range(cells + 1):
-        table[cell] = 0
-    for i in range(samples):
-        table[(_position(keys[_sampled(i, stride)], low, scale, top) >> u32(20)) + u32(1)] += u32(1)
-    total = 0
-    for cell in range(1, cells + 1):
-        total += 2 * table[cell] + 1
-        table[cell] = total * (len(counts) - 1) // (2 * samples + cells)
-    for i in range(len(counts)):
-        counts[i] = 0
-    for start in range(0, n, _BLOCK):
-        block, places = keys[start : start + _BLOCK], buckets[start : start + _BLOCK]
-        for i in range(len(block)):
-            places[i] = _position(block[i], low, scale, top)
-        for i in range(len(block)):
-            cell = u64(places[i]) >> u64(20)
-            first = u64(table[cell])
-            bucket = first + ((u64(table[cell + u64(1)]) - first) * (u64(places[i]) & u64(0xFFFFF)) >> u64(20))
-            places[i] = bucket
-            counts[bucket] += u32(1)
-
-
-@kernel
-def _running_starts(counts: np.ndarray, crowded: np.ndarray) -> int:
-    """Turn counts into starts, and list the ranges of the buckets that are wider than the window."""
-    total = crowds = 0
-    for i in range(len(counts)):
-        count = counts[i]
-        counts[i] = total
-        if count > _WINDOW + 1:
-            crowded[2 * crowds], crowded[2 * crowds + 1] = total, total + count
-            crowds += 1
-        total += count
-    return crowds
-
-
-@kernel
-def _exact_places(near: np.ndarray, start: int, places: np.ndarray) -> None:
-    for i in range(len(places)):
-        key, place = near[i + _WINDOW], start + i
-        for offset in range(_WINDOW):
-            place += (near[i + _WINDOW + 1 + offset] < key) - (near[i + offset] > key)
-        places[i] = place
-
-
-@kernel
-def _quicksort(
-    keys: np.ndarray, source: np.ndarray, ranked: bool, spare: np.ndarray, spare_source: np.ndarray, stack: np.ndarray
-) -> None:
-    """A stable quicksort with three-way partitions, which returns at once from a run that is in order."""
-    low, high, depth = 0, len(keys), 0
+    ends, stack, waiting, depth = indices[1], indices[2], 0, 0
     while True:
-        part, origins = keys[low:high], source[low:high]
-        n, falls = high - low, 0
-        for i in range(n - 1):
-            falls += part[i + 1] < part[i]
-        if falls and n > 24:
-            pivot = part[_sampled(low + high, n) - u64((low + high) * n)]
-            less = equal = 0
-            for i in range(n):
-                less += part[i] < pivot
-                equal += part[i] == pivot
-                spare[i] = part[i]
-            for i in range(n if ranked else 0):
-                spare_source[i] = origins[i]
-            left, middle, right = 0, less, less + equal
-            for i in range(n):
-                key = spare[i]
-                place = u64(left if key < pivot else (right if key > pivot else middle))
-                left, middle, right = left + (key < pivot), middle + (key == pivot), right + (key > pivot)
-                part[place] = key
-                if ranked:
-                    origins[place] = spare_source[i]
-            # The longer side waits, which bounds the stack.
-            if 2 * less + equal < n:
-                stack[depth], stack[depth + 1], high = low + less + equal, high, low + less
-            else:
-                stack[depth], stack[depth + 1], low = low, low + less, low + less + equal
-            depth += 2
-            continue
-        for i in range(1, n if falls else 0):
-            key, origin, place = part[i], origins[i], i
-            while place > 0 and part[place - 1] > key:
-                part[place], origins[place] = part[place - 1], origins[place - 1]
-                place -= 1
-            part[place], origins[place] = key, origin
-        if depth == 0:
+        part, n = words[low:high], high - low
+        cells = _deal(part, mask, depth, spare, indices[0, :n], ends)
+        beyond = spare[len(spare) - LEAF :]
+        _copy(words[high:], beyond, LEAF)
+        first = done = 0
+        for cell in range(cells):
+            end = np.int64(ends[cell])
+            if end - first > LEAF:
+                _leaf(spare, part, first, done - first)
+                first = done
+                if end - first > LEAF:
+                    _copy(spare[first:], part[first:], end - first)
+                    if cell:  # Cell 0 holds only the least key.
+                        stack[waiting], stack[waiting + 1], stack[waiting + 2] = low + first, low + end, depth + 1
+                        waiting += 3
+                    first = end
+            done = end
+        _leaf(spare, part, first, done - first)
+        _copy(beyond, words[high:], LEAF)
+        if waiting == 0:
             return
-        depth -= 2
-        low, high = np.int64(stack[depth]), np.int64(stack[depth + 1])
+        waiting -= 3
+        low, high, depth = np.int64(stack[waiting]), np.int64(stack[waiting + 1]), np.int64(stack[waiting + 2])
+
+
+@inline
+def _ordered(bits: int) -> int:
+    """Turn a real's bits into an integer in the same order, or back."""
+    return bits ^ (bits >> 63 & _MAGNITUDE)
+
+
+@kernel
+def _deal(words: np.ndarray, mask: int, depth: int, dealt: np.ndarray, cell_of: np.ndarray, ends: np.ndarray) -> int:
+    """Deal words into cells, keeping their order within each. Returns the number of cells, or 0 if all are tied."""
+    n, least, most = len(words), _MAGNITUDE, -_MAGNITUDE
+    for i in range(n):
+        rank = _ordered(bits_of(words[i]) & ~mask)
+        least, most = min(least, rank), max(most, rank)
+    if least == most:
+        return 0
+    cells = n >> (4 if n <= _ONE_PASS else 13)
+    low = real_of(_ordered(least))
+    scale = (cells - 2) / (real_of(_ordered(most)) - low)
+    if depth < 3 and 0.0 < scale < math.inf:
+        for i in range(n):
+            word = real_of(bits_of(words[i]) & ~mask)
+            cell_of[i] = np.int32((word - low) * scale) + (_ordered(bits_of(word)) != least)
+    else:
+        # Cells of equal width in the bits, which is a logarithmic scale, bound the depth for any tail.
+        shift = u64(0)
+        while (u64(most) - u64(least)) >> shift > u64(cells - 2):
+            shift += u64(1)
+        for i in range(n):
+            offset = u64(_ordered(bits_of(words[i]) & ~mask)) - u64(least)
+            cell_of[i] = (offset >> shift) + u64(offset != u64(0))
+    for cell in range(cells):
+        ends[cell] = 0
+    for i in range(n):
+        ends[cell_of[i]] += u32(1)
+    total = u32(0)
+    for cell in range(cells):
+        total, ends[cell] = u32(total + ends[cell]), total
+    for i in range(n):
+        cell = cell_of[i]
+        place = ends[cell]
+        ends[cell], dealt[place] = place + u32(1), words[i]
+    return cells

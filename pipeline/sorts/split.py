@@ -4,13 +4,13 @@ import numpy as np
 
 from ..jit import kernel
 from .family import Sort, refine_groups
-from .real import sort_real
+from .real import sort_order
 
 
 @kernel
 def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
     """Halve at the median of the first component, halve each half by the next, and so on in turn."""
-    sort_real(keys[0, : len(order)], order, True, reals, indices)
+    sort_order(keys[0, : len(order)], order, reals, indices)
     level = 1
     while len(keys) > 1 and 1 << level < len(order):
         refine_groups(keys[level % len(keys)], order, 1 << level, reals, indices)
