@@ -82,7 +82,12 @@ def peak_bytes(run):
 
 
 def row(model, k):
-    ours = [simulator(model, "sobol-lms", k), simulator(model, "mc", k), points_only("sobol-lms", k), points_only("mc", k)]
+    ours = [
+        simulator(model, "sobol-lms", k),
+        simulator(model, "mc", k),
+        points_only("sobol-lms", k),
+        points_only("mc", k),
+    ]
     for run in ours:
         run(0)
     # At k = 20 one baseline randomization of the splitting run would take minutes.
@@ -96,7 +101,9 @@ def row(model, k):
 
 
 if __name__ == "__main__":
-    print("| Model | k | ns a step | Baseline | Speed-up | Cost against our MC | Points / step / sort | Bytes a chain |")
+    print(
+        "| Model | k | ns a step | Baseline | Speed-up | Cost against our MC | Points / step / sort | Bytes a chain |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for name in [word for word in sys.argv[1:] if word in CASES] or CASES:
         for exponent in [int(word) for word in sys.argv[1:] if word.isdigit()] or (10, 16, 20):

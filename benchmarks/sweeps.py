@@ -38,7 +38,9 @@ def sweep(name, settings, *words):
 def workers():
     settings = ["point_sets=sobol-lms,lattice-baker", "k=14,16", "rho=0.5,0.8", "replications=330"]
     sweep("llt08-table-1", [*settings, "replications=2"])
-    print("| Scheduler | One worker, s | Two workers, s | Speed-up | Not simulating, one / two |\n|---|---|---|---|---|")
+    print(
+        "| Scheduler | One worker, s | Two workers, s | Speed-up | Not simulating, one / two |\n|---|---|---|---|---|"
+    )
     for scheduler in ("threads", "processes"):
         one, two = (sweep("llt08-table-1", settings, "--scheduler", scheduler, "--workers", n) for n in "12")
         idle = f"{1 - one[2] / one[0]:.0%} / {1 - two[2] / 2 / two[0]:.0%}"

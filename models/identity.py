@@ -4,6 +4,7 @@ import ast
 import dis
 import hashlib
 import inspect
+import sys
 import textwrap
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,9 +14,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .base import JumpChain, Model, Recurrence, parameter_types
+from .base import Model, parameter_types
 
-_LIBRARIES = {"numpy", "scipy", "numba", "pydantic", "pandas", "random", "functools", "typing", "collections", "os"}
+_LIBRARIES = {"numpy", "scipy", "numba", "pandas", *sys.stdlib_module_names} - {"math"}
 
 
 def names_used(code: CodeType, *operations: str) -> list[str]:
@@ -33,9 +34,18 @@ def attributes_used(function: FunctionType) -> list[str]:
 
 
 def is_library(value: Any) -> bool:
-    """Whether a function or module belongs to a library, and so is no part of a model's own code."""
-    name = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return str(name).partition(".")[0] in _LIBRARIES
+    """Whether a function or module belongs to one of the libraries that numba compiles, or refuses, by itself."""
+    return _package(value) in _LIBRARIES
+
+
+def is_installed(value: Any) -> bool:
+    """Whether a function, class or module comes with Python, with this package or with another installed one."""
+    file = getattr(sys.modules.get(_package(value)), "__file__", None) or ""
+    return _package(value) in {"arrayrqmc", *sys.stdlib_module_names} or "-packages" in file
+
+
+def _package(value: Any) -> str:
+    return str(value.__name__ if isinstance(value, ModuleType) else value.__module__).partition(".")[0]
 
 
 def references(function: FunctionType) -> dict[str, Any]:
@@ -53,8 +63,10 @@ def references(function: FunctionType) -> dict[str, Any]:
     return found
 
 
-def digest_of(functions: Iterable[FunctionType], text: Callable[[FunctionType], str]) -> str:
-    """A hash of functions, of those that they call, and of the constants that they read."""
+def digest_of(
+    functions: Iterable[FunctionType], text: Callable[[FunctionType], str], skip: Callable[[Any], bool] = is_library
+) -> str:
+    """A hash of functions, of the constants that they read, and of the functions that they call but for some."""
     waiting, parts = list(functions), []
     for function in waiting:
         parts += [text(function), plain(function.__defaults__)]
@@ -62,7 +74,9 @@ def digest_of(functions: Iterable[FunctionType], text: Callable[[FunctionType], 
             value = getattr(value, "py_func", value)
             if not isinstance(value, FunctionType):
                 parts.append((name, plain(value) if _is_data(value) else getattr(value, "__name__", None)))
-            elif not is_library(value) and value not in waiting:
+            elif skip(value):
+                parts.append((name, value.__qualname__))
+            elif value not in waiting:
                 waiting.append(value)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
@@ -78,10 +92,18 @@ def bytecode(function: FunctionType) -> str:
 
 
 def code_identity(kind: type[Model]) -> str:
-    """A hash of what a model does. Comments, docstrings, layout and the version of Python do not change it."""
+    """A hash of what a model does. Comments, docstrings, layout and the version of Python do not change it.
+
+    Installed code counts only by name, so an upgrade of a library or of a built-in model keeps a store resumable.
+    """
+
+    def foreign(value: Any) -> bool:
+        return is_installed(value) and (_package(value) != _package(kind) or _package(kind) == "arrayrqmc")
+
     functions, constants = [], []
     for base in kind.__mro__:
-        if base in (Model, Recurrence, JumpChain, object):
+        if foreign(base):
+            constants.append(base.__name__)
             continue
         for name, member in sorted(vars(base).items()):
             for wrapper in ("fget", "func", "__func__"):
@@ -90,7 +112,7 @@ def code_identity(kind: type[Model]) -> str:
                 functions.append(member)
             elif not name.startswith("__") and name not in parameter_types(kind) and _is_data(member):
                 constants.append((name, plain(member)))
-    return hashlib.sha256(repr((digest_of(functions, _source), constants)).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr((digest_of(functions, _source, foreign), constants)).encode()).hexdigest()[:16]
 
 
 def plain(value: Any) -> Any:
@@ -123,8 +145,6 @@ def _is_data(value: Any) -> bool:
 
 
 def _source(function: FunctionType) -> str:
-    if function.__module__ == f"{__package__}.variates":
-        return function.__name__
     try:
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
     except (OSError, SyntaxError):

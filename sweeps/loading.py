@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import sys
-import sysconfig
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,10 +12,9 @@ import cloudpickle
 from ..models.base import JumpChain, Model, Recurrence
 from ..models.builtin import MODELS
 from ..models.errors import describe, suggest
+from ..models.identity import is_installed
 from .errors import SweepError
 from .sweep_file import name_of
-
-_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
 
 
 def load_model(given: Any, folder: Path) -> tuple[type[Model], str]:
@@ -67,10 +65,7 @@ def shipped(value: Any, model: Model) -> bytes:
     for module in waiting:
         if module is None or module.__name__ in modules or module.__name__.partition(".")[0] == "arrayrqmc":
             continue
-        file = getattr(module, "__file__", None) or ""
-        installed = file.startswith(_INSTALLED) or "site-packages" in file
-        own = module.__name__ == type(model).__module__
-        if own or (file.endswith(".py") and not installed):
+        if module.__name__ == type(model).__module__ or not is_installed(module):
             modules[module.__name__] = module
             members = list(vars(module).values())
             waiting += [

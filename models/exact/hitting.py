@@ -27,9 +27,9 @@ class HittingTime:
         self._continuous = model.continuous
         self._hits = rates[:, hit].sum(axis=1)
         back = space.ends & ~hit
-        back[0] = True
+        back[0] = model.returned(start)
         self._returns = rates[:, back].sum(axis=1)
-        self._within = sparse.csr_array(rates[:, ~space.ends].multiply(np.arange(len(self._hits)) > 0))
+        self._within = sparse.csr_array(rates[:, ~space.ends].multiply(~back[~space.ends]))
         rewards = np.column_stack([self._hits, self._returns, np.ones(len(self._hits))])
         hits, returns, length = expected_rewards(self._within, self._hits + self._returns, rewards).T
         self.probability = float(hits[0])

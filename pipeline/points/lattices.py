@@ -74,42 +74,45 @@ def _fill(state: np.ndarray, start: int, picks: np.ndarray, size: int, out: np.n
 
 
 @inline
-def _floor_sum(n: int, modulus: int, a: int, b: int) -> int:
-    """Σ_{i<n} ⌊(a i + b) / modulus⌋ modulo 2^64, by Euclid's algorithm."""
-    total = 0
-    while True:
-        pairs = (n >> 1) * (n - 1) if n % 2 == 0 else n * ((n - 1) >> 1)
-        total += pairs * (a // modulus) + n * (b // modulus)
-        a, b = a % modulus, b % modulus
-        # a·n + b may pass 2^64. Floating point comes within a unit of the quotient; the remainder wraps back exactly.
-        quotient = int((float(a) * n + b) / modulus)
-        rest = np.int64(u64(a) * u64(n) + u64(b) - u64(quotient) * u64(modulus))
-        carry = int(rest >= modulus) - int(rest < 0)
-        if quotient + carry == 0:
-            return total
-        n, b, modulus, a = quotient + carry, rest - carry * modulus, a, modulus
+def _divide(a: int, n: int, b: int, modulus: int, inverse: float) -> tuple[int, int]:
+    """divmod(a n + b, modulus), where a n may pass 2^64.
+
+    Floating point comes within a unit of the quotient, and the remainder wraps back exactly.
+    """
+    quotient = int((float(a) * n + b) * inverse)
+    rest = np.int64(u64(a) * u64(n) + u64(b) - u64(quotient) * u64(modulus))
+    carry = int(rest >= modulus) - int(rest < 0)
+    return quotient + carry, int(rest - carry * modulus)
 
 
 @kernel
-def _below(row: np.ndarray, low: int, high: int, bound: int) -> int:
-    """How many of the points low to high − 1 lie below bound / 2^52 before folding, for n a power of two."""
-    n, z, shift = np.int64(row[_N]), np.int64(row[_Z]), np.int64(row[_SHIFT] >> u64(64 - BITS))
-    spacing = (1 << BITS) // n
-    residues = (bound - shift % spacing + spacing - 1) // spacing
-    first = np.int64((u64(low) * u64(z) + u64(shift // spacing)) & u64(n - 1))
-    return high - low - _floor_sum(high - low, n, z, first + n - residues) + _floor_sum(high - low, n, z, first)
+def _floor_sum(n: int, modulus: int, a: int, b: int) -> int:
+    """Σ_{i<n} ⌊(a i + b) / modulus⌋ modulo 2^64, by Euclid's algorithm."""
+    total = 0
+    while n:
+        inverse = 1.0 / modulus
+        slope, a = _divide(0, 0, a, modulus, inverse)
+        height, b = _divide(0, 0, b, modulus, inverse)
+        total += ((n >> 1) * (n - 1) if n % 2 == 0 else n * (n >> 1)) * slope + n * height
+        n, b = _divide(a, n, b, modulus, inverse)
+        modulus, a = a, modulus
+    return total
 
 
 @kernel
 def _count(state: np.ndarray, low: int, high: int, bounds: np.ndarray, out: np.ndarray) -> int:
-    row = state[0]
+    """For n a power of two, the points are a shifted grid, and i z + s mod n < c is a difference of floor sums."""
+    row, size = state[0], high - low
+    n, z, shift = np.int64(row[_N]), np.int64(row[_Z]), np.int64(row[_SHIFT] >> u64(64 - BITS))
+    spacing = (1 << BITS) // n
+    first, offset = np.int64((u64(low) * u64(z) + u64(shift // spacing)) & u64(n - 1)), shift % spacing
+    base = 0 if row[_BAKER] else _floor_sum(size, n, z, first + n)
     for i in range(len(bounds)):
         bound = grid_bound(bounds[i])
-        if row[_BAKER]:
-            upper = high - low - _below(row, low, high, (1 << BITS) - bound // 2)
-            out[i] = _below(row, low, high, (bound + 1) // 2) + upper
-        else:
-            out[i] = _below(row, low, high, bound)
+        if row[_BAKER]:  # The fold takes both ends of the interval below the bound.
+            base = size + _floor_sum(size, n, z, first + (bound // 2 + offset) // spacing)
+            bound = (bound + 1) // 2
+        out[i] = base - _floor_sum(size, n, z, first + n - (bound - offset + spacing - 1) // spacing)
     return 0
 
 

@@ -50,7 +50,7 @@ def _unrandomized(constants: np.ndarray, chains: int) -> np.ndarray:
 def _tabulate(row: np.ndarray, live: int) -> None:
     row[_TABLE] = 0
     for bit in range(8):
-        if 1 << bit < live:
+        if 1 << bit <= live:
             column, made, new = row[_ORDERED + bit], row[_TABLE:], row[_TABLE + (1 << bit) :]
             for i in range(1 << bit):
                 new[i] = made[i] ^ column
@@ -99,13 +99,18 @@ def _advance_sequence(constants: np.ndarray, state: np.ndarray, key: np.uint64, 
 
 
 @inline
-def _combine(row: np.ndarray, index: int, first_bit: int) -> np.uint64:
-    """The shift, XOR the columns picked by the index's bits from `first_bit` up."""
-    value, bit = row[_SHIFT], first_bit
-    while index >> bit:
-        value ^= row[_ORDERED + bit] * u64(index >> bit & 1)
-        bit += 1
+def _block_start(row: np.ndarray, index: int) -> np.uint64:
+    """The first point of the block of 256 that holds an index."""
+    value, rest, column = row[_SHIFT], index >> 8, u64(_ORDERED + 8)
+    while rest:
+        value ^= row[column] & u64(-(rest & 1))
+        rest, column = rest >> 1, column + u64(1)
     return value
+
+
+@inline
+def _point(row: np.ndarray, index: int) -> np.uint64:
+    return _block_start(row, index) ^ row[u64(_TABLE + (index & 255))]
 
 
 @kernel
@@ -113,10 +118,10 @@ def _fill(state: np.ndarray, start: int, picks: np.ndarray, size: int, out: np.n
     for dimension in range(len(state)):
         row, done = state[dimension], 0
         for i in range(size if start < 0 else 0):
-            out[dimension, i] = uniform(_combine(row, np.int64(picks[i]), 8) ^ row[_TABLE + (picks[i] & 255)])
+            out[dimension, i] = uniform(_point(row, np.int64(picks[i])))
         while start >= 0 and done < size:
             offset = (start + done) & 255
-            high, low, run = _combine(row, start + done, 8), row[_TABLE + offset :], out[dimension, done:]
+            high, low, run = _block_start(row, start + done), row[_TABLE + offset :], out[dimension, done:]
             length = min(256 - offset, size - done)
             for i in range(length):
                 run[i] = uniform(high ^ low[i])
@@ -135,7 +140,7 @@ def _fill_nested(state: np.ndarray, start: int, picks: np.ndarray, size: int, ou
         depth = np.int64(row[_LEVELS])
         for i in range(size):
             index = np.int64(picked(start, picks, i))
-            point = _combine(row, index, 8) ^ row[_TABLE + (index & 255)]
+            point = _point(row, index)
             path, flips = point >> u64(1) | u64(1 << 63), u64(0)
             for digit in range(0, depth + 1, 6):
                 tree = word(row[_KEY], np.int64(path >> u64(63 - digit)))
@@ -147,30 +152,28 @@ def _fill_nested(state: np.ndarray, start: int, picks: np.ndarray, size: int, ou
     return 0
 
 
-@inline
-def _below(row: np.ndarray, n: int, bound: np.uint64) -> int:
-    """How many of the first n points lie below the bound.
-
-    The indices fall into one aligned block for each bit b of n. A block has one point in each interval of
-    length 2^−b, so only the point that shares the bound's interval is in doubt. Clearing the leading b digits with
-    the triangular columns finds it.
-    """
-    reduced, higher, total, bit = row[_SHIFT] ^ bound, _combine(row, n, 0) ^ row[_SHIFT], 0, 0
-    while n >> bit:
-        taken = u64(n >> bit & 1)
-        higher ^= row[_ORDERED + bit] * taken
-        total += np.int64(taken) * (np.int64(bound >> u64(1) >> u64(63 - bit)) + ((bound ^ reduced ^ higher) < bound))
-        reduced ^= row[bit] * (reduced >> u64(63 - bit) & u64(1))
-        bit += 1
-    return total
-
-
 @kernel
 def _count(state: np.ndarray, low: int, high: int, bounds: np.ndarray, out: np.ndarray) -> int:
+    """Count the first `high` points below each bound, less the first `low`.
+
+    The first n indices fall into one aligned block for each bit b of n. A block has one point in each interval of
+    length 2^−b, so only the point that shares the bound's interval is in doubt. Clearing the leading b digits with
+    the triangular columns finds it. The blocks of the leading bits that `low` and `high` share cancel.
+    """
+    row = state[0]
+    first, last = _point(row, low) ^ row[_SHIFT], _point(row, high) ^ row[_SHIFT]
     for i in range(len(bounds)):
-        bound = grid_bound(bounds[i])
-        scaled = u64(bound) << u64(64 - BITS)
-        out[i] = high - low if bound >> BITS else _below(state[0], high, scaled) - _below(state[0], low, scaled)
+        whole = grid_bound(bounds[i])
+        bound, lower, upper, total, bit = u64(whole) << u64(64 - BITS), first, last, 0, 0
+        reduced = row[_SHIFT] ^ bound
+        while (low ^ high) >> bit:
+            in_low, in_high, column = -(low >> bit & 1), -(high >> bit & 1), row[u64(_ORDERED + bit)]
+            lower, upper = lower ^ column & u64(in_low), upper ^ column & u64(in_high)
+            sure, near = whole >> BITS - bit, bound ^ reduced
+            total += (sure + ((near ^ upper) < bound) & in_high) - (sure + ((near ^ lower) < bound) & in_low)
+            reduced ^= row[u64(bit)] & u64(np.int64(reduced << u64(bit)) >> 63)
+            bit += 1
+        out[i] = total
     return 0
 
 

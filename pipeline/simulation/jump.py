@@ -7,9 +7,9 @@ import numpy as np
 from ...models.base import JumpChain
 from ...models.uniformization import Schedule
 from ..errors import MethodError
+from ..rows import empty_rows
 from ..sorts import BY_KEYS, SORTS
 from ..sorts.fitted import FITTED_MEAN
-from ..rows import empty_rows
 from . import jump_loop as loop
 from .bins import BINS
 from .jump_loop import GOES_ON, GROUPS, ORIGIN, WEIGHT, WORK, Chains, Groups, Rules, Scratch, Tally

@@ -258,7 +258,9 @@ def _rank(
         live += runs.size[run]
     _order(sorter.address, (chains.states, sorter.settings[0], sorter.order[:live], sorter.reals, sorter.indices))
     if len(points.leading):
-        _order(sorter.pair_address, (points.leading, sorter.settings[0], sorter.pairs[:live], sorter.reals, sorter.indices))
+        _order(
+            sorter.pair_address, (points.leading, sorter.settings[0], sorter.pairs[:live], sorter.reals, sorter.indices)
+        )
     for rank in range(live):
         chains.picks[sorter.order[rank]] = sorter.pairs[rank] if len(points.leading) else rank
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...models.base import Recurrence, output_names, start_of
 from ..errors import SimulationError
 from ..points.family import BLOCK
-from ..sorts import BY_KEYS, SORTS
 from ..rows import empty_rows
+from ..sorts import BY_KEYS, SORTS
 from . import recurrence_loop as loop
 from .method import Goal, Method, Snapshot, Stage, sorter
 from .program import ADVANCE, FRACTIONAL, NOT_A_NUMBER, build

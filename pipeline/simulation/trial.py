@@ -14,7 +14,7 @@ from ...models.base import Recurrence, declares, output_names, start_of
 from ...models.errors import ModelError, describe
 from ...models.uniformization import whole_horizon
 
-_PATHS, _STEPS = 12, 40
+_PATHS, _STEPS = 24, 20
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def _observe(model: Recurrence, key: str, splitting: bool) -> Shape:
 def _check_repeatable(model: Recurrence, before: Any, u: _Uniforms, j: int, after: Any, splitting: bool) -> None:
     if model.step(before, u, j) != after:
         raise ModelError(f"{_place(model.step)} draws random numbers of its own. Take them all from u.")
-    if splitting and model.step(before, u, 1) != after:
+    if splitting and any(model.step(before, u, j + later) != after for later in (1, 1000)):
         raise ModelError(f"{_place(model.step)} depends on j, which splitting restarts. Keep the time in the state.")
 
 

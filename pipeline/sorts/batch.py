@@ -10,7 +10,9 @@ from .real import sort_order
 
 
 @kernel
-def batch_order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray) -> int:
+def batch_order(
+    keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.ndarray, indices: np.ndarray
+) -> int:
     """Sort by the first component, cut into about n^(1/c) batches, sort each by the second, and so on."""
     sort_order(keys[0, : len(order)], order, reals, indices)
     bits = int(math.log2(len(order) + 0.5))

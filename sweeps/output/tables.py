@@ -48,7 +48,11 @@ def table(results: xr.Dataset, format: Literal["text", "csv", "latex"] = "text",
 
 def estimates_in(results: xr.Dataset) -> list[str]:
     """The variables that have an interval."""
-    return [str(name) for name in results.data_vars if companion(str(name), "ci_low") in results]
+    return [
+        str(name)
+        for name in results.data_vars
+        if {companion(str(name), part) for part in ("ci_low", "std_error")} <= results.keys()
+    ]
 
 
 def _columns(results: xr.Dataset, name: str, wanted: list[str]) -> tuple[list[str], dict[str, np.ndarray]]:

@@ -1,0 +1,58 @@
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from arrayrqmc import sweeps
+
+# Property tests draw the same examples on every run. The first one may have to compile.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"
+
+ROOT = Path(__file__).parent.parent
+BIN = Path(sys.executable).parent
+TIMINGS = ["seconds", "efficiency", "efficiency_ci_low", "efficiency_ci_high"]
+
+
+def run(sweep, out=None, **arguments):
+    """`run`, for tests that read warnings from the results."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Warning:|Failed:|Not run:|Partial:", RuntimeWarning)
+        return sweeps.run(sweep, out, **arguments)
+
+
+def command(*words, cwd=None, status=0, **arguments):
+    """Run the command line, which must end with this status and without a traceback."""
+    done = subprocess.run([BIN / "arrayrqmc", *map(str, words)], cwd=cwd, capture_output=True, text=True, **arguments)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def assert_within_errors(estimate, error, exact, limit=4.5):
+    """A correct method misses by 4.5 standard errors once in about 10,000 tries with 40 replications."""
+    misses = np.abs(np.asarray(estimate - exact)) / np.asarray(error + 1e-11 * abs(exact) + 0 * estimate)
+    assert misses.size
+    assert (misses < limit).all(), misses.round(1)
+
+
+def assert_same_results(first, second):
+    """Every bit agrees, but for what depends on the clock."""
+    first, second = (results.drop_vars(TIMINGS).drop_attrs() for results in (first, second))
+    assert set(first.variables) == set(second.variables)
+    for name in first.variables:
+        assert first[name].dims == second[name].dims, name
+        np.testing.assert_array_equal(first[name].values.tolist(), second[name].values.tolist(), err_msg=name)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

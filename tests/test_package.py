@@ -1,0 +1,103 @@
+"""The package as it is installed, and as its manual describes it."""
+
+import ast
+import importlib
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+from conftest import ROOT, assert_within_errors, command, run
+
+from arrayrqmc.sweeps import catalogue
+from arrayrqmc.sweeps.sweep import KEYS
+
+MAY_IMPORT = {"models": set(), "store": set(), "pipeline": {"models"}, "sweeps": {"models", "pipeline", "store"}}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_imports_run_one_way():
+    for folder, allowed in MAY_IMPORT.items():
+        for path in (ROOT / folder).rglob("*.py"):
+            depth, nodes = len(path.relative_to(ROOT).parts), list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+            assert {node.module.split(".")[0] for node in froms if node.level == depth} <= allowed, path
+            outside = [node.module for node in froms if not node.level]
+            outside += [name.name for node in nodes if isinstance(node, ast.Import) for name in node.names]
+            barred = {"arrayrqmc", *(("dask", "distributed", "zarr") if folder in ("models", "pipeline") else ())}
+            assert not {name.split(".")[0] for name in outside} & barred, path
+
+
+def test_the_wheel_is_whole_and_runs_beside_a_users_models_py(tmp_path):
+    source, site, home = tmp_path / "source", tmp_path / "site", tmp_path / "home"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "*.zarr"))
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info" not in name}
+        wheel.extractall(site)
+    files = [path for folder in MAY_IMPORT for path in (source / folder).rglob("*.*")]
+    assert packed == {f"arrayrqmc/{path.relative_to(source).as_posix()}" for path in files}
+
+    home.mkdir()
+    (home / "models.py").write_text("from arrayrqmc.models.builtin.geo_queue import GeoQueue as Mine\n")
+    # -S leaves out the editable install, so only the wheel can supply the package.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")])}
+    words = "-S -m arrayrqmc.sweeps run lt04-geo-queue --set model=models:Mine --dry-run --set k=4 --set point_sets=mc"
+    done = subprocess.run([sys.executable, *words.split()], cwd=home, env=environment, capture_output=True, text=True)
+    assert "20 to do" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def test_examples_agree_with_monte_carlo_and_beat_it(path):
+    results = run(path, overrides={"k": 10, "replications": 40})
+    mc, ours = (results.sel(point_set=name, drop=True) for name in ("mc", "sobol-lms"))
+    assert_within_errors(ours.estimate, (ours.std_error**2 + mc.std_error**2) ** 0.5, mc.estimate)
+    assert (ours.vrf > 1.5).all()
+    if path.stem == "reactions":
+        assert_within_errors(ours.estimate, ours.std_error, ours.exact)
+    if path.stem == "heston":
+        assert ours.vrf.sel(sort="auto") > 3 * ours.vrf.sel(sort="price")
+
+
+def test_the_post_analysis_script(tmp_path):
+    results = run(ROOT / "examples" / "inventory.toml", tmp_path, overrides={"k": 8, "point_sets": "sobol-lms"})
+    printed = subprocess.check_output([sys.executable, ROOT / "examples" / "best_policy.py", tmp_path], text=True)
+    assert f"at {results.estimate.sel(output='weekly_cost').min().item():.3f} a week" in printed
+
+
+def blocks(page):
+    return re.findall(r"^```(python|toml|csv|console)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.filterwarnings("ignore:Warning")
+def test_the_manuals_code_runs(page, here):
+    """A block that begins with a file's name is saved under it. Others run in turn; `sh` blocks are left alone."""
+    namespace, ran = {"__name__": "manual"}, 0
+    for language, code in blocks(page):
+        if name := re.match(r"# (\S+\.(py|toml|csv))\n", code):
+            (here / name[1]).write_text(code, "utf-8")
+        elif language == "console":
+            for line in re.findall(r"^\$ arrayrqmc (.*)", code, re.MULTILINE):
+                ran += bool(command(*shlex.split(line, comments=True)).stdout)
+        else:
+            assert language == "python"
+            exec(compile(code, page.name, "exec"), namespace)
+            ran += 1
+    assert ran
+
+
+def test_every_public_name_and_key_is_in_the_manual_and_links_hold():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    public = [name for folder in MAY_IMPORT for name in importlib.import_module(f"arrayrqmc.{folder}").__all__]
+    named = [name for names in catalogue().values() for name in names]
+    assert [name for name in (*public, *KEYS, *named) if not re.search(rf"[`\[]{name}\b", manual)] == []
+    for page in PAGES:
+        for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
+            assert (page.parent / link).exists(), (page.name, link)
