@@ -12,7 +12,7 @@ if __name__ == "__main__":
     print("| `series`, k = 24 | Stepping, ms | Counting, ms | Ratio |\n|---|---|---|---|")
     for point_set in ("sobol-lms", "lattice", "lattice-baker", "mc"):
         contenders = [simulator("series", point_set, 24, engine) for engine in ("chains", "counts")]
-        steps = [contender(0) for contender in contenders][0]
+        steps = max(contender(0) for contender in contenders)
         stepping, counting = (steps * each / 1e6 for each in nanoseconds(*contenders))
         print(f"| `{point_set}` | {stepping:.0f} | {counting:.1f} | {stepping / counting:.0f} |", flush=True)
 

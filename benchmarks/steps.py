@@ -97,7 +97,8 @@ def row(model, k):
     step = min(mc - mc_points, total - points)
     shares = " / ".join(f"{part / total:.0%}" for part in (points, step, total - points - step))
     memory = peak_bytes(ours[0]) / 2**k
-    return f"| `{model}` | {k} | {total:.2f} | {base:.1f} | {base / total:.1f} | {total / mc:.1f} | {shares} | {memory:.0f} |"
+    speeds = f"{total:.2f} | {base:.1f} | {base / total:.1f} | {total / mc:.1f}"
+    return f"| `{model}` | {k} | {speeds} | {shares} | {memory:.0f} |"
 
 
 if __name__ == "__main__":

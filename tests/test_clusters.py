@@ -180,8 +180,8 @@ def test_a_signal_saves_the_work_and_says_how_to_go_on(here, number, undisturbed
 
 def test_an_exception_is_recorded_with_its_cell_and_the_others_finish(here):
     command("new", "mine")
-    late = "        if j == 50 and self.service_scale > 0.8:\n            raise ValueError('overloaded')\n        service ="
-    (here / "mine.py").write_text((here / "mine.py").read_text().replace("        service =", late))
+    late = "if j == 50 and self.service_scale > 0.8: raise ValueError('overloaded')\n        service ="
+    (here / "mine.py").write_text((here / "mine.py").read_text().replace("service =", late))
     done = command("run", "mine.toml", "--set", "k=5", status=1)
     assert re.search(r"Failed: ValueError: overloaded .*\[service_scale = 0.9\]", " ".join(done.stdout.split()))
     results = open_results("mine.zarr")

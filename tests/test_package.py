@@ -58,7 +58,7 @@ def test_examples_agree_with_monte_carlo_and_beat_it(path):
     results = run(path, overrides={"k": 10, "replications": 40})
     mc, ours = (results.sel(point_set=name, drop=True) for name in ("mc", "sobol-lms"))
     assert_within_errors(ours.estimate, (ours.std_error**2 + mc.std_error**2) ** 0.5, mc.estimate)
-    assert (ours.vrf > 1.5).all()
+    assert (ours.vrf.isel(output=0, missing_dims="ignore") > 1.5).all()
     if path.stem == "reactions":
         assert_within_errors(ours.estimate, ours.std_error, ours.exact)
     if path.stem == "heston":

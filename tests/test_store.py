@@ -234,6 +234,6 @@ def test_a_target_for_the_interval_is_reached_reproducibly(tmp_path):
 
 
 def test_chains_that_would_not_fit_are_refused_at_once(tmp_path):
-    with pytest.raises(SweepError, match="GiB of memory. Lower k"):
+    with pytest.raises(SweepError, match=r"GiB of memory\. Lower k"):
         run({"problem": "mean", "model": MODELS["asian"], "k": 30}, tmp_path / "out", workers=1000)
     assert not list(tmp_path.iterdir())
