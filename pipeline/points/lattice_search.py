@@ -40,7 +40,7 @@ def korobov_multiplier(n: int, dimensions: int) -> int:
     if dimensions == 1:
         return _best_in_two_dimensions(n)
 
-    return min(_candidates(n), key=lambda a: _korobov_criterion(n, a, dimensions))
+    return min(_candidates(n), key=lambda a: _korobov_criterion(n, a, dimensions, min(0.25, 0.5 / dimensions)))
 
 
 @cache
@@ -48,15 +48,15 @@ def path_multiplier(n: int) -> int:
     """A multiplier for paths of any length.
 
     Coordinates j steps apart form the lattice of a^j. Of the candidates for which those are best over many lags,
-    this is the one that is best in 32 dimensions.
+    this is the best both for close interactions of a few steps and for weak ones of many.
     """
     lags = range(1, min(256, n // 4 + 2))
     spaced = sorted(_candidates(n), key=lambda a: sum(_quotient_sum(pow(a, j, n), n) ** 2 / j**0.5 for j in lags))
-    return min(spaced[:32], key=lambda a: _korobov_criterion(n, a, 32))
+    return min(spaced[:64], key=lambda a: _korobov_criterion(n, a, 8, 0.25) * _korobov_criterion(n, a, 32, 1 / 64))
 
 
-def _korobov_criterion(n: int, a: int, dimensions: int) -> float:
-    product, weight = np.ones(n // 2 + 1), min(0.25, 0.5 / dimensions)
+def _korobov_criterion(n: int, a: int, dimensions: int, weight: float) -> float:
+    product = np.ones(n // 2 + 1)
     return [_include(product, n, pow(a, power, n), weight, True) for power in range(dimensions + 1)][-1]
 
 
