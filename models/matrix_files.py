@@ -103,7 +103,7 @@ def _table(path: Path, text: str) -> tuple[list[tuple[int, list[str]]], list[int
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise ValueError(f"{path.name} is not a CSV file: {error}.") from None
-        tables.append([(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "sep="))])
+        tables.append([(line, row) for line, row in rows if any(row) and not _is_remark(row)])
     for rows in tables:
         for position, (_, header) in enumerate(rows[:20]):
             words = [re.split(r"[^a-z]+", cell.lower())[0] for cell in header]
@@ -117,6 +117,11 @@ def _table(path: Path, text: str) -> tuple[list[tuple[int, list[str]]], list[int
             _check_width(path, rows, 3)
             return rows, [0, 1, 2], None
     raise ValueError(f"{path.name} has no columns named from, to and rate (or probability). Add that header row.")
+
+
+def _is_remark(row: list[str]) -> bool:
+    """A state may be named #1, so a row that ends like a jump is one."""
+    return row[0].startswith(("#", "sep=")) and not (len(row) > 2 and any(cell[:1].isdigit() for cell in row[2:]))
 
 
 def _check_width(path: Path, rows: list[tuple[int, list[str]]], width: int) -> None:

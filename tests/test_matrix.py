@@ -31,6 +31,7 @@ def from_csv(path, content):
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Pump station,,\n,,\n" + CLEAN.replace("from,to,rate", " From , TO ,Rate (1/h)") + ",,\n\n",
         CLEAN.partition("\n")[2],
+        "# A remark\n" + CLEAN.replace("one down", "#1"),
         CLEAN.replace("one down", '"one, down"').replace("0.02", "2.0E-02").replace("0.01", "1%"),
         "note,rate,to,from\nx,0.02,b,läuft\n,1.5,läuft,b\n,0.01,failed,b",
     ],

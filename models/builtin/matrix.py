@@ -55,7 +55,7 @@ class Matrix(JumpChain):
         entries = rates.tocoo()
         for bad in np.flatnonzero(~(np.isfinite(entries.data) & (entries.data > 0.0))):
             source, goal = self._names[entries.row[bad]], self._names[entries.col[bad]]
-            raise ValueError(f"the entry from '{source}' to '{goal}' is {entries.data[bad]}. It must not be negative.")
+            raise ValueError(f"the entry from '{source}' to '{goal}' is {entries.data[bad]}. It must be 0 or more.")
         sums = rates.sum(axis=1)
         if not self._continuous:
             for bad in np.flatnonzero((np.abs(sums - 1.0) > 1e-9) & (sums > 0.0)):

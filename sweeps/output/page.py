@@ -103,7 +103,8 @@ def _figures(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
         if name not in data or (name == "vrf" and (data["point_set"] == "mc").all()):
             continue
         along = next((dim for dim in ("t", "stage", "step", "k") if dim in data[name].dims), None)
-        if along and data.sizes[along] > 1 and (images := _panels(data, name, (lines, along, "k"), draw)):
+        data = data.isel(k=-1) if along != "k" and "k" in data.dims else data
+        if along and data.sizes[along] > 1 and (images := _panels(data, name, (lines, along), draw)):
             yield heading, images
 
 
