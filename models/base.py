@@ -1,5 +1,6 @@
 """The two ways to declare a chain."""
 
+import difflib
 import inspect
 import typing
 from collections.abc import Iterable, Mapping
@@ -8,6 +9,7 @@ from typing import Any, ClassVar
 
 import pydantic
 
+from .code import attributes_used
 from .errors import ModelError, suggest
 
 _STRICT = pydantic.ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
@@ -48,6 +50,7 @@ class Model:
                 raise ModelError(f"{kind.__name__} needs a value for its parameter '{name}'.")
             value = parameters[name] if name in parameters else getattr(kind, name)
             setattr(self, name, _validated(kind, name, adapter, value))
+        _check_method_names(kind)
         if self.start is None:
             raise ModelError(f"{kind.__name__} needs an initial state, as in 'start = 0' or a method start(self).")
         try:
@@ -120,8 +123,9 @@ class Recurrence(Model):
 class JumpChain(Model):
     """A chain on discrete states, declared by its jumps. Its methods are plain Python, called once for each state.
 
-    Its expected total cost is that of `cost` over time (Σ_{j=1..τ} in discrete time, ∫_0^τ in continuous time)
-    plus `final_cost` at τ, where τ is the `horizon` or the first time at which `stop` holds.
+    Its expected total cost is that of `cost` over time plus `final_cost` at τ, which is the `horizon` or the first
+    time at which `stop` holds. In discrete time, `cost` is paid at steps 1 to τ if there is a horizon, and else
+    at steps 0 to τ − 1, those before the chain stops.
     A method ``key_NAME`` is a further sort key, chosen with ``sort = "NAME"``.
 
     Attributes
@@ -214,6 +218,22 @@ def parameter_types(kind: type) -> dict[str, pydantic.TypeAdapter[Any]]:
         }
     except (NameError, TypeError) as error:
         raise ModelError(f"The parameter types of {kind.__name__} cannot be read: {error}") from None
+
+
+@cache
+def _check_method_names(kind: type) -> None:
+    """Refuse a method that nothing calls and that looks meant to be one of ours."""
+    base, other = (Recurrence, JumpChain) if issubclass(kind, Recurrence) else (JumpChain, Recurrence)
+    members = {name: inspect.getattr_static(kind, name) for name in dir(kind) if not name.startswith("_")}
+    functions = [getattr(member, "fget", getattr(member, "func", member)) for member in members.values()]
+    used = {name for function in filter(inspect.isfunction, functions) for name in attributes_used(function)}
+    unwritten = [name for name in dir(base) if name in members and members[name] is getattr(base, name)]
+    for name, member in members.items():
+        if inspect.isfunction(member) and not (hasattr(base, name) or name in used or name.startswith("key_")):
+            if hasattr(other, name):
+                raise ModelError(f"{kind.__name__}.{name} would be ignored: only a {other.__name__} has it.")
+            for meant in difflib.get_close_matches(name, unwritten, n=1, cutoff=0.72):
+                raise ModelError(f"Nothing calls {kind.__name__}.{name}. Name it '{meant}', or else '_{name}'.")
 
 
 def _validated(kind: type, name: str, adapter: pydantic.TypeAdapter[Any], given: Any) -> Any:

@@ -22,7 +22,8 @@ def outcomes(model: JumpChain, state: State, biased: bool = False) -> dict[State
     """The positive rates or probabilities out of a state, by next state."""
     merged: dict[State, float] = {}
     name = type(model).__name__
-    for jump in (model.biased_jumps if biased else model.jumps)(state) or ():
+    jumps = (model.biased_jumps if biased else model.jumps)(state) or ()
+    for jump in jumps.items() if isinstance(jumps, dict) else jumps:
         try:
             following, rate = jump
             valid = 0.0 <= rate < math.inf

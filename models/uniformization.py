@@ -33,8 +33,7 @@ def schedule(model: JumpChain, precision: float) -> Schedule:
     (Lécot and Tuffin 2004, section 5.1).
     """
     if model.horizon is None:
-        rows = [[1.0, 0, 0, 1]] if model.continuous else [[0.0, 0, 0, 1], [1, 0, 1, 1]]
-        return Schedule(np.array(rows), None)
+        return Schedule(np.array([[1.0, 0.0, 0.0, 1.0]]), None)
     if not model.continuous:
         steps = whole_horizon(model.horizon)
         weights = np.tile([1.0, 0, 1, 1], (steps + 1, 1))

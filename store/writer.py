@@ -1,7 +1,7 @@
 """Writing a store, in an order that leaves it fit to resume at every moment."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -70,11 +70,13 @@ class Writer(Reader):
                 )
             elif array.shape[0] < count:
                 array.resize((count, columns))
-            order = np.argsort(indices)
-            array.set_orthogonal_selection((indices[order], slice(None)), rows[order])
+            # One chunk at a time: after a failure, zarr would leave the writes of the others running.
+            chunks = indices // array.chunks[0]
+            for chunk in np.unique(chunks):
+                array.set_orthogonal_selection((indices[chunks == chunk], slice(None)), rows[chunks == chunk])
 
-    def write_results(self, results: xr.Dataset) -> None:
-        """Replace the analysed results.
+    def write_results(self, results: xr.Dataset, is_ours: Callable[[str], bool]) -> None:
+        """Replace the analysed results. Of the other names in the folder, only those that are ours are removed.
 
         Readers go by the root's consolidated metadata. It lists no variable while their files change, and all of
         them afterwards. Every file is staged first, so a full disk leaves the old results in place.
@@ -91,8 +93,7 @@ class Writer(Reader):
         root = location.stage(json.dumps(_root(results.attrs, listed)).encode())
         location.write("zarr.json", _root(results.attrs | {"status": "running"}, {}))
         for name in set(location.entries()) - {"zarr.json", LEASE, REPLICATIONS}:
-            # What a user has put into the folder is not ours to delete.
-            if (location.read(f"{name}/zarr.json") or {}).get("node_type") == "array" or name in listed:
+            if name in listed or is_ours(name):
                 location.remove(name)
         for name, draft in staged.items():
             location.commit(name, draft)

@@ -1,6 +1,7 @@
 """Running sweeps from Python."""
 
 import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from ..models.base import JumpChain, Model, declares, has_costs
+from ..pipeline.analysis.assemble import is_reserved
 from ..store import StoreError
 from ..store.reader import Reader
 from ..store.writer import Writer
@@ -162,14 +164,22 @@ def run_loaded(
     """Every check comes before the store is touched, so bad input loses nothing, even with `overwrite`."""
     if batch is not None and batch < 1:
         raise SweepError(f"batch = {batch} is not valid. Use 1 or more.")
-    local, signals = None if client else local_workers(scheduler, workers), Signals()
+    local, signals = None if client else local_workers(scheduler, workers), Signals(kept=out is not None)
     with ExitStack() as stack:
         stack.enter_context(signals.caught())
         store = Writer(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        exists = store.attributes() is not None
+        exists = (attributes := store.attributes()) is not None
         if exists:
             stack.enter_context(store.locked())
+        if progress:
+            print("Planning, and compiling what is new to this machine", file=sys.stderr, flush=True)
         plan, stored = _planned(sweep, None if overwrite else store)
+        if attributes and stored is None and not overwrite and attributes.get("status") != "running":
+            raise StoreError(
+                f"{out} holds results without their replications. Choose another --out, or use --overwrite."
+            )
+        if exists and overwrite and not plan.units:
+            raise SweepError(f"Every cell fails, so {out} was not replaced. {plan.cells[0].record.failure}")
         opened = cache(lambda: stack.enter_context(open_scheduler(scheduler, workers, client, sweep.settings.debug)))
         plan.check_memory(*((local_memory(), local) if local else opened().capacity()))
         plan.add_exact_values()
@@ -183,5 +193,5 @@ def run_loaded(
         results = analyse(store, plan.manifest)
         if out is not None:
             with signals.held():
-                store.write_results(results)
+                store.write_results(results, is_reserved)
     return results

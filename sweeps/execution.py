@@ -24,16 +24,18 @@ _MOST_WAITING_BYTES = 2**25
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM arrived."""
 
-    def __init__(self, number: int) -> None:
-        super().__init__("Interrupted. Finished work is saved: run the same sweep into the same store to go on.")
+    def __init__(self, number: int, kept: bool) -> None:
+        super().__init__(
+            "Interrupted." + " Finished work is saved: run the same sweep into the same store to go on." * kept
+        )
         self.number = number
 
 
 class Signals:
     """Turns Ctrl-C and SIGTERM into `Interrupted`, but never in the middle of a write."""
 
-    def __init__(self) -> None:
-        self._holding, self._waiting = False, 0
+    def __init__(self, kept: bool) -> None:
+        self._kept, self._holding, self._waiting = kept, False, 0
 
     @contextmanager
     def caught(self) -> Iterator[None]:
@@ -54,23 +56,24 @@ class Signals:
             self._holding = False
         if number := self._waiting:
             self._waiting = 0
-            raise Interrupted(number)
+            raise Interrupted(number, self._kept)
 
     def _handle(self, number: int, frame: Any) -> None:
         if not self._holding:
-            raise Interrupted(number)
+            raise Interrupted(number, self._kept)
         self._waiting = number
 
 
 class Outbox:
     """Finished rows, written in batches: every second or so, or as rarely as keeps writing a small part of the time."""
 
-    def __init__(self, store: Writer, signals: Signals) -> None:
-        self._store, self._signals = store, signals
+    def __init__(self, plan: Plan, store: Writer, signals: Signals) -> None:
+        self._plan, self._store, self._signals, self._failed = plan, store, signals, False
         self._rows: dict[str, tuple[Unit, list[np.ndarray], list[np.ndarray]]] = {}
         self._bytes, self._due = 0, time.monotonic() + 1.0
 
     def add(self, task: Task, outcome: Outcome) -> None:
+        self._failed |= bool(outcome.failure)
         if len(outcome.rows):
             with self._signals.held():
                 _, indices, rows = self._rows.setdefault(task.queue.unit.name, (task.queue.unit, [], []))
@@ -86,6 +89,10 @@ class Outbox:
     def flush(self) -> None:
         began = time.monotonic()
         with self._signals.held():
+            if self._failed:  # First, so that the rows that did not fail never pass for a fair sample.
+                self._plan.note_failures()
+                self._store.record(self._plan.manifest.as_json())
+                self._failed = False
             for unit, indices, rows in list(self._rows.values()):
                 self._store.write_rows(unit.name, unit.about, unit.count, np.concatenate(indices), np.vstack(rows))
                 del self._rows[unit.name]
@@ -97,7 +104,7 @@ def execute(
     plan: Plan, store: Writer, scheduler: Callable[[], Scheduler], signals: Signals, batch: int | None, progress: bool
 ) -> None:
     """Run the missing randomizations, in rounds if the sweep has a target for its intervals."""
-    settings, outbox = plan.sweep.settings, Outbox(store, signals)
+    settings, outbox = plan.sweep.settings, Outbox(plan, store, signals)
     aiming = [(cell, settings.replications) for cell in plan.cells if settings.relative_half_width]
     while True:
         units = [unit for unit in plan.units.values() if not unit.failure]
@@ -106,9 +113,6 @@ def execute(
         )
         if backlog.queues:
             _work_off(backlog, scheduler(), outbox, progress)
-        for cell in plan.cells:
-            failures = [unit.failure for unit in cell.units.values() if unit.failure]
-            cell.record.failure = failures[0] if failures else cell.record.failure
         aiming = [(cell, more) for cell, count in aiming if (more := _next_count(plan, store, cell, count))]
         for cell, count in aiming:
             plan.raise_to(cell, count)

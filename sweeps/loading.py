@@ -11,8 +11,8 @@ import cloudpickle
 
 from ..models.base import JumpChain, Model, Recurrence
 from ..models.builtin import MODELS
+from ..models.code import is_installed
 from ..models.errors import describe, suggest
-from ..models.identity import is_installed
 from .errors import SweepError
 from .sweep_file import name_of
 

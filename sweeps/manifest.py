@@ -25,6 +25,7 @@ class CellRecord(BaseModel):
 
     at: dict[str, Any]
     replications: int = 0
+    experiments: int = 1
     facts: dict[str, Any] = {}
     roles: dict[str, RoleRecord] = {}
     failure: str = ""
@@ -86,15 +87,15 @@ def extended(stored: Manifest | None, sweep: Sweep, name: str) -> Manifest:
     axes = grid | {"point_set": list(settings.point_sets), "k": list(settings.k)}
     if stored is None:
         return Manifest(identity=identity, sweep=written, fixed=fixed, axes=axes, labels=sweep.labels)
-    old, new = stored.identity | stored.fixed, identity | fixed
-    for key in [key for key in new if key in old and old[key] != new[key]]:
-        difference = f"{key} = {_shown(old[key])}, not {_shown(new[key])}"
-        if key == "code":
-            difference = "other model code (the model was edited since)"
-        grow = f", or list both values of {key} under [grid]" if key in fixed else ""
-        raise StoreError(
-            f"{name} holds a sweep with {difference}. Choose another --out, or replace it with --overwrite{grow}."
-        )
+    for old, new in ((stored.identity, identity), (stored.fixed, fixed)):
+        for key in [key for key in new if key in old and old[key] != new[key]]:
+            difference = f"{key} = {_shown(old[key])}, not {_shown(new[key])}"
+            if key == "code" and new is identity:
+                difference = "other model code (the model was edited since)"
+            grow = f", or list both values of {key} under [grid]" if new is fixed else ""
+            raise StoreError(
+                f"{name} holds a sweep with {difference}. Choose another --out, or replace it with --overwrite{grow}."
+            )
     for key in first.values.keys() ^ (stored.fixed.keys() | stored.axes.keys() - {"point_set", "k"}):
         raise StoreError(f"{name} and this sweep differ in having '{key}'. Choose another --out, or use --overwrite.")
     merged = stored.model_copy(deep=True)
@@ -106,7 +107,7 @@ def extended(stored: Manifest | None, sweep: Sweep, name: str) -> Manifest:
     }
     merged.axes["k"].sort()
     merged.sweep, merged.labels = written, stored.labels | sweep.labels
-    merged.fixed = {key: value for key, value in fixed.items() if key not in names}
+    merged.fixed = {key: value for key, value in fixed.items() if key not in names[:-2]}
     return merged
 
 

@@ -1,5 +1,6 @@
 """From a sweep to units of work. A unit is the sequence of randomizations of one role, method and model."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 from ..models.base import parameter_values
 from ..models.errors import ModelError, describe
 from ..models.identity import plain
-from ..pipeline.analysis.assemble import is_reserved
 from ..pipeline.errors import MethodError, SimulationError
 from ..pipeline.problems import PROBLEMS
 from ..pipeline.problems.options import Request
@@ -44,8 +44,6 @@ class Plan:
     """The cells of a sweep, entered into the manifest, and the units that they share."""
 
     def __init__(self, sweep: Sweep, manifest: Manifest) -> None:
-        for key in filter(is_reserved, sweep.swept):
-            raise SweepError(f"'{key}' is a name in the results, so it cannot be swept. Rename that parameter.")
         self.sweep, self.manifest, settings = sweep, manifest, sweep.settings
         self.problem = PROBLEMS[settings.problem]
         self.units: dict[str, Unit] = {}
@@ -53,36 +51,37 @@ class Plan:
         self._jobs: dict[str, tuple[dict[str, Any], Job]] = {}
         hitting = settings.problem == "hitting-time"
         request = Request(settings.q, settings.t, settings.estimators) if hitting else Request()
-        manifest.request = replace(request, confidence=settings.confidence, experiments=settings.experiments)
+        manifest.request = replace(request, confidence=settings.confidence)
         records = {place_key(record.at): record for record in manifest.cells}
-        for point in sweep.points:
+        for point, point_set, k in itertools.product(sweep.points, settings.point_sets, settings.k):
             at = {key: point.values[key] for key in list(manifest.axes)[:-2]}
-            for point_set in settings.point_sets:
-                for k in settings.k:
-                    job = Job(
-                        point.model, point_set, k, point.options, settings.seed, settings.max_steps, settings.debug
-                    )
-                    place = at | {"point_set": point_set, "k": k}
-                    self._jobs[place_key(at)] = at, job
-                    self._add(records.setdefault(place_key(place), CellRecord(at=place)), job)
-        manifest.cells = list(records.values())
+            job = Job(point.model, point_set, k, point.options, settings.seed, settings.max_steps, settings.debug)
+            place = at | {"point_set": point_set, "k": k}
+            self._jobs[place_key(at)] = at, job
+            self._add(records.setdefault(place_key(place), CellRecord(at=place)), job)
+        # A failed cell that is no longer asked for should not fail every later run.
+        asked = {id(cell.record) for cell in self.cells}
+        manifest.cells = [record for record in records.values() if id(record) in asked or not record.failure]
         if hitting and not settings.t:
             manifest.request = replace(manifest.request, t=_default_times(manifest))
 
     def _add(self, record: CellRecord, job: Job) -> None:
         settings, request = self.sweep.settings, self.manifest.request
-        # Planning for the estimators that the stored rows serve keeps those rows in use.
-        request = replace(request, estimators=(*request.estimators, *record.facts.get("estimators", ())))
+        if "bootstrap" in record.facts.get("estimators", ()):  # The stored rows have clocks, and stay in use.
+            request = replace(request, estimators=(*request.estimators, "bootstrap"))
         cell = PlannedCell(record, {})
         self.cells.append(cell)
         try:
-            planned: CellPlan = self.problem.plan(job, request, settings.replications)
+            planned: CellPlan = self.problem.plan(job, request, settings.replications * settings.experiments)
         except (ModelError, MethodError) as error:
             raise SweepError(str(error)) from None
         except Exception as error:
-            record.failure = failure_text(error)
+            record.failure, record.facts = failure_text(error), record.facts | self.problem.labels(job)
             return
-        record.facts, record.failure, record.short_of_target = planned.facts, "", False
+        record.facts, record.failure, record.short_of_target = planned.facts | self.problem.labels(job), "", False
+        if settings.experiments > 1:  # An experiment's errors are those of the size asked for, not of a larger one.
+            record.replications = 0
+        record.experiments = 1 if record.facts.get("deterministic") else settings.experiments
         for name, role in planned.roles.items():
             about = {"parameters": parameter_values(job.model), **role.draws, **role.records}
             about = plain(about | {"fields": {"work": 1, "seconds": 1, **role.fields}})
@@ -92,7 +91,7 @@ class Plan:
 
     def roles_for(self, cell: PlannedCell, replications: int) -> dict[str, RoleRecord]:
         """The rows that a cell uses for a number of replications."""
-        repeats = 1 if cell.record.facts.get("deterministic") else self.sweep.settings.experiments
+        repeats = cell.record.experiments
         return {
             name: RoleRecord(unit=cell.units[name].name, count=count * repeats, fields=cell.units[name].about["fields"])
             for name, count in self.problem.counts(cell.record.facts, replications).items()
@@ -105,6 +104,13 @@ class Plan:
         record.roles = self.roles_for(cell, record.replications)
         for name, role in record.roles.items():
             cell.units[name].count = max(cell.units[name].count, role.count)
+
+    def note_failures(self) -> None:
+        """Enter the units' failures into the records of the cells that use them."""
+        for cell in self.cells:
+            cell.record.failure = next(
+                (unit.failure for unit in cell.units.values() if unit.failure), cell.record.failure
+            )
 
     def check_memory(self, available: float, workers: int) -> None:
         """Refuse chains that would not fit."""

@@ -22,6 +22,8 @@ from .errors import SweepError
 from .manifest import ExactRecord, Manifest, RoleRecord, parse, place_key
 from .sweep import read_settings
 
+Results = xr.Dataset | str | os.PathLike[str]
+
 _PACKAGES = ("arrayrqmc", "numpy", "scipy", "numba", "dask", "xarray", "zarr")
 _SHORT = "max_replications was reached before relative_half_width. Raise it, or raise k."
 
@@ -59,6 +61,11 @@ def open_results(
     settings = read_settings({"problem": manifest.identity["problem"], **changes})
     manifest.request = replace(manifest.request, **{key: getattr(settings, key) for key in changes})
     return analyse(reader, manifest)
+
+
+def opened(results: Results) -> xr.Dataset:
+    """Results, from themselves or from the path of their store."""
+    return results if isinstance(results, xr.Dataset) else open_results(results)
 
 
 def attributes_of(manifest: Manifest) -> dict[str, Any]:
@@ -102,8 +109,9 @@ def _cells(store: Reader, manifest: Manifest) -> Iterator[Cell]:
     for record in manifest.cells:
         place = tuple(positions[key][json.dumps(record.at[key])] for key in manifest.axes)
         point = place_key({key: record.at[key] for key in list(manifest.axes)[:-2]})
-        notes = (_SHORT,) * record.short_of_target
-        yield Cell(place, summaries(store, record.roles), record.facts, exact.get(point, {}), record.failure, notes)
+        notes = (*record.facts.get("notes", ()), *[_SHORT] * record.short_of_target)
+        rows, known = summaries(store, record.roles), exact.get(point, {})
+        yield Cell(place, rows, record.facts, known, record.experiments, record.failure, notes)
 
 
 def _exact(record: ExactRecord, request: Request) -> Labelled:

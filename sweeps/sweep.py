@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ..models.base import Model, parameter_types, parameter_values
 from ..models.errors import suggest
 from ..models.identity import plain
+from ..pipeline.analysis.assemble import is_reserved
 from ..pipeline.estimators import ESTIMATORS
 from ..pipeline.points import POINT_SETS
 from ..pipeline.problems import PROBLEMS
@@ -101,7 +102,10 @@ def load(source: sweep_file.Source, overrides: Mapping[str, Any] | None = None) 
         raise SweepError(f"'{key}' has no meaning for problem = \"{settings.problem}\". Remove it.")
     for key in grid.keys() & (fixed.keys() | options.keys() - set(names)):
         raise SweepError(f"'{key}' is both fixed and in [grid]. Keep one of the two.")
+    for key in filter(is_reserved, grid):
+        raise SweepError(f"'{key}' is a name in the results, so it cannot be swept. Rename that parameter.")
     if isinstance(given, Model):
+        _check_rebuilds(given)
         fixed = {key: value for key, value in parameter_values(given).items() if key not in grid} | fixed
     grid = {key: _as_list(values) for key, values in grid.items()}
     cells = math.prod(map(len, grid.values())) * len(settings.point_sets) * len(settings.k)
@@ -120,6 +124,17 @@ def load(source: sweep_file.Source, overrides: Mapping[str, Any] | None = None) 
         labels |= {plain(value): value.name for value in described.values() if isinstance(value, Path)}
         points[repr(plain(described))] = Point(models[identity], chosen, plain(described))
     return Sweep(name, settings, model_name, tuple(grid), tuple(points.values()), labels)
+
+
+def _check_rebuilds(model: Model) -> None:
+    """A sweep makes its models afresh from their parameters, which would lose anything else set on an instance."""
+    fresh = type(model)(**parameter_values(model))
+    for name, value in vars(model).items():
+        if not name.startswith("_") and repr(plain(value)) != repr(plain(getattr(fresh, name, None))):
+            raise SweepError(
+                f"'{name}' was set on the model, but is not a parameter. Declare it in the class with a type, as in "
+                f"'{name}: {type(value).__name__} = ...', and write no __init__."
+            )
 
 
 def read_settings(entries: Mapping[str, Any]) -> Settings:

@@ -40,7 +40,7 @@ def test_random_chains_agree_with_the_matrix_exponential(seed, size, time):
     augmented = np.zeros((size + 1, size + 1))
     augmented[:size] = np.column_stack([rates, list(costs.values())])
     law = linalg.expm(augmented * time)[0]
-    expected = [law[-1], law[:-1] @ list(costs.values())]
+    expected = [law[:-1] @ list(costs.values()), law[-1]]
     np.testing.assert_allclose(expected_costs(model, schedule(model, 1e-13))[0], expected, rtol=1e-9)
 
     model = MODELS["matrix"](matrix=rates, target_states=size - 1, costs={"total": costs})

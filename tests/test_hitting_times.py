@@ -182,6 +182,25 @@ def test_a_few_heavy_likelihood_ratios_are_reported():
     assert "A few likelihood ratios" in sweep(Overdone, parameters=parameters, k=9).attrs["warnings"]
 
 
+class Wear(JumpChain):
+    start = 0
+
+    def jumps(self, n):
+        return {n + 1: 1.0}
+
+    def target(self, n):
+        return n == 3
+
+
+def test_chains_that_stay_in_step_and_never_return():
+    assert "as early as the least t" in sweep(Wear, t=0.01, k=10).attrs["warnings"]
+    results = sweep(Wear, point_sets=["mc", "sobol-lms", "lattice"], estimators="bootstrap", k=10, t=1)
+    np.testing.assert_allclose(results.exact, stats.gamma(3).ppf(Q))
+    assert_within_errors(results.estimate, results.std_error, results.exact)
+    assert (results.vrf.drop_sel(point_set="mc") > 5).all()
+    assert results.attrs["warnings"] == ""
+
+
 class Steps(JumpChain):
     start = 0
     continuous = False

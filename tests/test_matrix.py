@@ -88,3 +88,12 @@ def test_every_problem_from_a_sweep_file(tmp_path, problem):
     (tmp_path / "chain.csv").write_text(CLEAN.replace("1.5", "1.6"), "utf-8")
     with pytest.raises(StoreError, match="matrix = contents"):
         run(tmp_path / "chain.toml", tmp_path / "out.zarr")
+
+
+def test_outputs_go_by_name_and_a_cost_of_one_counts_the_steps():
+    parameters = {"matrix": [[0.9, 0.1, 0], [0.5, 0.4, 0.1], [0, 0, 1]], "entries": "probabilities", "target_states": 2}
+    grid = {"costs": [{"worn": {1: 1}}, {"worn": {1: 1}, "steps": {0: 1, 1: 1}}]}
+    results = run({"problem": "mean", "model": "matrix", "k": 8, "parameters": parameters, "grid": grid})
+    np.testing.assert_allclose(results.exact.sel(output=["steps", "worn"]), [[np.nan, 10], [70, 10]])
+    assert_within_errors(results.estimate[1], results.std_error[1], results.exact[1])
+    assert results.estimate[0].sel(output="steps").isnull().all()

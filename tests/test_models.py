@@ -1,5 +1,6 @@
 """Bringing one's own model: what compiles, and what a mistake looks like."""
 
+import functools
 import math
 import textwrap
 
@@ -84,12 +85,18 @@ def write(here, body, base="Recurrence", settings=""):
         ("odd = {1: 2}\ndef step(self, x, u, j):\n    return x + self.odd[1]", r"compile \(mine.py, line 9\).*'odd'"),
         ("def step(self, x, u, j):\n    return x + u[0]\ndef cost(self, x, j):\n    return x, x", "each of outputs"),
         ("def step(self, x, u, j)\n    return x", "Cannot load.*SyntaxError.*line 7"),
+        ("def step(self, x, u, j):\n    return exponential(u)", r"line 8.*as in u\[0\]"),
+        ("def step(self, x, u, j):\n    return x + u[0] * 2**-j", "other numbers compiled than in Python at step 1"),
+        ("def step(self, x, u, j):\n    return random.random() if x > 99 else x", "random numbers of its own"),
+        ("def step(self, x, u, j):\n    if x < 99:\n        return x + u[0]", "a branch that returns nothing"),
+        ("def final_cost(self, x):\n    return 1.0", "only a JumpChain has it"),
+        ("def stopped(self, x, j):\n    return True", "Name it 'stop'"),
         ("pass", "needs a method step"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_mistake_gets_a_short_message_with_the_line(here, body, message):
-    with pytest.raises(SweepError, match=message) as caught:
+    with pytest.raises((SweepError, ModelError), match=message) as caught:
         run(write(here, body))
     assert len(str(caught.value)) < 450
 
@@ -187,3 +194,35 @@ class Counter(JumpChain):
 def test_uniformization_finds_the_rate_of_an_infinite_chain():
     results = run(SMALL | {"model": Counter})
     assert_within_errors(results.estimate, 1e-9, 6.0)
+
+
+def halved(method):
+    @functools.wraps(method)
+    def wrapper(self, x, j):
+        return method(self, x, j) / 2
+
+    return wrapper
+
+
+class Priced(Recurrence):
+    prices: tuple[float, ...] = (2.0,) * 100
+    start, horizon = 0, 50
+
+    def step(self, x, u, j):
+        return x + 1
+
+    @halved
+    def cost(self, x, j):
+        return self.prices[x]
+
+
+def test_decorators_count_and_indices_are_checked():
+    assert run(SMALL | {"model": Priced}).estimate == 51
+    assert "IndexError" in run(SMALL | {"model": type("Longer", (Priced,), {"horizon": 200})}).failure.item()
+
+
+def test_what_is_set_on_an_instance_is_not_dropped():
+    model = Priced()
+    model.horizon = 10
+    with pytest.raises(SweepError, match="'horizon' was set on the model"):
+        run(SMALL | {"model": model})

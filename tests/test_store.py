@@ -237,3 +237,63 @@ def test_chains_that_would_not_fit_are_refused_at_once(tmp_path):
     with pytest.raises(SweepError, match=r"GiB of memory\. Lower k"):
         run({"problem": "mean", "model": MODELS["asian"], "k": 30}, tmp_path / "out", workers=1000)
     assert not list(tmp_path.iterdir())
+
+
+def test_experiments_keep_their_own_size_in_a_grown_store(tmp_path):
+    sweep = {"problem": "mean", "model": "geo-queue", "k": 4, "replications": 4, "experiments": 20}
+    run(sweep | {"k": [3, 4], "replications": 12, "experiments": 1}, tmp_path)
+    grown = run(sweep, tmp_path)
+    np.testing.assert_array_equal(grown.mse.sel(k=[4]), run(sweep).mse)
+    assert grown.mse.sel(k=3).isnull().all()
+
+
+class Erlang(MODELS["geo-queue"]):
+    k: int = 2
+
+    def jumps(self, customers):
+        return super().jumps(customers // self.k)
+
+
+def test_a_failed_cell_can_be_dropped_and_never_replaces_a_store(tmp_path):
+    sweep = {"problem": "mean", "model": Erlang, "k": 3, "replications": 3}
+    for _ in range(3):
+        assert run(sweep, tmp_path).attrs["status"] == "complete"
+    with pytest.raises(SweepError, match=r"not replaced.*ZeroDivisionError"):
+        run(sweep | {"parameters": {"k": 0}}, tmp_path, overwrite=True)
+    assert run(sweep | {"parameters": {"k": 0}}).attrs["status"] == "failed"
+    sweep = {"problem": "mean", "model": "lindley-cycle", "k": 6, "replications": 20, "max_steps": 150}
+    assert run(sweep | {"grid": {"rho": [0.1, 0.99]}}, tmp_path, overwrite=True).attrs["status"] == "failed"
+    assert run(sweep | {"grid": {"rho": [0.1]}}, tmp_path).attrs["status"] == "complete"
+
+
+def test_a_users_copy_and_additions_are_left_alone(tmp_path):
+    results = run(SWEEP, tmp_path / "store")
+    results.to_zarr(tmp_path / "copy", consolidated=False)
+    with pytest.raises(StoreError, match="without their replications"):
+        run(SWEEP, tmp_path / "copy")
+    shutil.copytree(tmp_path / "copy" / "vrf", tmp_path / "store" / "mine")
+    run(SWEEP, tmp_path / "store")
+    assert (tmp_path / "store" / "mine" / "zarr.json").exists()
+
+
+@pytest.mark.parametrize(
+    "helper",
+    [
+        "@functools.cache\ndef value(): return VALUE",
+        "class Box: size = VALUE\ndef value(): return Box.size",
+        "box = dataclasses.make_dataclass('Box', ['size'])(VALUE)\ndef value(): return box.size",
+        "law = scipy.stats.poisson(VALUE)\ndef value(): return law.mean()",
+        "value = functools.partial(float, VALUE)",
+        "table = pandas.Series([1] * 100 + [VALUE] + [1] * 100)\ndef value(): return table[100]",
+    ],
+)
+def test_an_edit_anywhere_that_the_model_reaches_is_refused(here, helper):
+    source = "import dataclasses, functools, pandas, scipy.stats\nfrom arrayrqmc.models.builtin import GeoQueue\n"
+    source += f"{helper}\nclass Mine(GeoQueue):\n    def cost(self, n): return value(), 0\n"
+    sweep = {"problem": "mean", "model": "mine.py:Mine", "k": 2, "replications": 2}
+    (here / "mine.py").write_text(source.replace("VALUE", "1"))
+    for _ in range(2):
+        run(sweep, "out")
+    (here / "mine.py").write_text(source.replace("VALUE", "50"))
+    with pytest.raises(StoreError, match="other model code"):
+        run(sweep, "out")

@@ -76,7 +76,7 @@ def cycles(model, name, k, key, biased):
     """For each cycle: whether it hit, its likelihood ratio, its length, and the sum of its mean holding times."""
     chains, ended = [(start_of(model), 1.0, 0.0, 0.0)] * POINT_SETS[name].chains(k), []
     for j in range(10**6):
-        chains.sort(key=lambda chain: (model.key(chain[0]), chain[0]))
+        chains.sort(key=lambda chain: (model.key(chain[0]), chain[0], chain[2]))
         points, moved = step_points(name, k, 2, key, j, j), []
         for (state, weight, clock, mean), (u, v) in zip(chains, points, strict=False):
             hold, (after, ratio) = 1 / sum(outcomes(model, state).values()), jump(model, state, u, biased)

@@ -80,7 +80,7 @@ class Matrix(JumpChain):
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return tuple({**(self.costs or {}), **(self.final_costs or {})})
+        return tuple(sorted({*(self.costs or ()), *(self.final_costs or ())}))
 
     def start(self) -> int:
         return self._start

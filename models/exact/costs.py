@@ -57,8 +57,7 @@ def _until_stopped(model: JumpChain) -> np.ndarray:
     running, final = np.hsplit(np.array([state_costs(model, state) for state in space.states], dtype=float), 2)
     live = space.rates.sum(axis=1) > 0.0
     value = final.copy()
-    rewards = space.rates[live][:, ~live] @ final[~live]
-    rewards += running[live] if model.continuous else space.rates[live] @ running
+    rewards = running[live] + space.rates[live][:, ~live] @ final[~live]
     value[live] = expected_rewards(space.rates[live][:, live], space.rates[live][:, ~live].sum(axis=1), rewards)
     initial = np.array(list(initial_states(model).values()))
     return initial @ value[: len(initial)]

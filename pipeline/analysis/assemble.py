@@ -15,6 +15,8 @@ from ..summaries import Estimate, Summaries
 
 Labelled = Mapping[str, tuple[Sequence[str], Any]]
 
+_MAIN = ("estimate", "std_error", "ci_low", "ci_high", "degrees_of_freedom")
+_COSTS = ("chains", "work", "seconds")
 _RESERVED = re.compile(
     r"point_set|k|q|t|estimator|output|step|stage|completed|missing|warning|failure|chains|work|seconds|extinct"
     r"|replications|lease|degrees_of_freedom|crude_share_used|stage_(threshold|probability|work)"
@@ -32,6 +34,7 @@ class Cell:
     roles: Mapping[str, Summaries]
     facts: Facts
     exact: Labelled
+    experiments: int = 1
     failure: str = ""
     notes: tuple[str, ...] = ()
 
@@ -59,33 +62,27 @@ def assemble(problem: Problem, axes: Mapping[str, list[Any]], cells: Iterable[Ce
     counts = {"completed": np.zeros(shape, np.int64), "missing": np.zeros(shape, np.int64)}
     for cell in cells:
         values, warnings, done, missing = _cell_values(problem, cell, request)
-        outputs |= dict.fromkeys(cell.facts.get("outputs", ()))
-        for key, (dims, value) in values.items():
-            found.setdefault(key, {})[cell.place] = dims, np.asarray(value, dtype=float)
-        for key, (dims, value) in cell.exact.items():
-            found.setdefault(variable(key, "exact"), {})[cell.place[:-2]] = dims, np.asarray(value, dtype=float)
+        columns = [outputs.setdefault(name, len(outputs)) for name in cell.facts.get("outputs", ())]
+        known = {variable(key, "exact"): entry for key, entry in cell.exact.items()}
+        for place, entries in ((cell.place, values), (cell.place[:-2], known)):
+            for key, (dims, value) in entries.items():
+                array = np.asarray(value, dtype=float)
+                if "output" in dims:  # A swept parameter may change which outputs there are.
+                    array = np.full((*array.shape[:-1], len(outputs)), np.nan)
+                    array[..., columns] = value
+                found.setdefault(key, {})[place] = dims, array
         texts["warning"][cell.place], texts["failure"][cell.place] = "\n".join(warnings), cell.failure
         counts["completed"][cell.place], counts["missing"][cell.place] = done, missing
     labels = {"q": request.q, "t": request.t, "estimator": request.estimators, "output": tuple(outputs)}
     results = xr.Dataset({key: (tuple(axes), value) for key, value in (counts | texts).items()})
+    sizes = {dim: len(values) for dim, values in {**labels, **axes}.items()}
+    # These stand in the results even if no cell has them.
+    always = dict.fromkeys(_MAIN, (*axes, *problem.dimensions)) | dict.fromkeys(_COSTS, tuple(axes))
+    always["exact"] = (*list(axes)[:-2], *problem.dimensions[:1])
     for key, parts in found.items():
-        results[key] = _stacked(parts, axes)
-    main = problem.dimensions
-    for key in (
-        "estimate",
-        "std_error",
-        "ci_low",
-        "ci_high",
-        "degrees_of_freedom",
-        "chains",
-        "work",
-        "seconds",
-        "exact",
-    ):
-        own = () if key in ("chains", "work", "seconds") else main[:1] if key == "exact" else main
-        if key not in results:
-            dims = (*list(axes)[: -2 if key == "exact" else None], *own)
-            results[key] = dims, np.full([len({**labels, **axes}[dim]) for dim in dims], np.nan)
+        results[key] = _stacked(parts, axes, sizes)
+    for key in [key for key in always if key not in found]:
+        results[key] = always[key], np.full([sizes[dim] for dim in always[key]], np.nan)
     numbered = {
         dim: np.arange(results.sizes[dim]) + (dim == "stage") for dim in ("step", "stage") if dim in results.dims
     }
@@ -98,13 +95,13 @@ def _index(values: list[Any]) -> np.ndarray:
 
 
 def _stacked(
-    parts: Mapping[tuple[int, ...], tuple[Sequence[str], np.ndarray]], axes: Mapping[str, list[Any]]
+    parts: Mapping[tuple[int, ...], tuple[Sequence[str], np.ndarray]], axes: Iterable[str], sizes: dict[str, int]
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """One array from those of the cells, padded with NaN where cells differ in their steps or stages."""
     place, (dims, _) = next(iter(parts.items()))
     outer = list(axes)[: len(place)]
-    inner = np.max([value.shape for _, value in parts.values()], axis=0).astype(int)
-    array = np.full((*(len(axes[dim]) for dim in outer), *inner), np.nan)
+    largest = dict(zip(dims, np.max([value.shape for _, value in parts.values()], axis=0), strict=True))
+    array = np.full([(largest | sizes)[dim] for dim in (*outer, *dims)], np.nan)
     for place, (_, value) in parts.items():
         array[(*place, *map(slice, value.shape))] = value
     return (*outer, *dims), array
@@ -138,14 +135,14 @@ def _cell_values(problem: Problem, cell: Cell, request: Request) -> tuple[Labell
         for part, value in (("std_error", estimate.error), ("ci_low", low), ("ci_high", high)):
             values[variable(name, part)] = dims, value
     values["degrees_of_freedom"] = results.estimates["estimate"][0], results.estimates["estimate"][1].freedom
-    if request.experiments > 1 and not missing and not cell.facts.get("deterministic"):
+    if cell.experiments > 1 and not missing:
         values |= _experiments(problem, cell, request)
     return values, warnings + results.warnings, done, missing
 
 
 def _experiments(problem: Problem, cell: Cell, request: Request) -> Labelled:
     """Bias, errors and coverage over independent experiments (Glynn, Nakayama and Tuffin 2020, equation 14)."""
-    count, values = request.experiments, {}
+    count, values = cell.experiments, {}
     runs: list[CellResults] = [
         problem.estimate({role: rows.part(n, count) for role, rows in cell.roles.items()}, cell.facts, request, True)
         for n in range(count)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..estimators import ESTIMATORS, Distribution
 from ..estimators.cycles import Cycles, gather
+from ..simulation.bins import EDGES
 from ..summaries import Estimate, Summaries
 from .options import Request
 from .problem import CellResults, Facts
@@ -46,6 +47,8 @@ def estimate_law(roles: Mapping[str, Summaries], facts: Facts, request: Request,
             effective = (hitting[:, 0].sum() * facts["chains"] / np.hypot.reduce(hits[:, 1])) ** 2
             quantiles = np.array([law.quantile(q)[:2] for law in laws.values() for q in request.q]).reshape(-1, 2)
             results.warnings += _doubts(cycles, facts, effective, hits[:, 0].sum(), quantiles)
+            if any(law.clocks for law in laws.values()):
+                results.warnings += _too_early(cycles, facts, effective, min(request.t, default=cycles.mean[0]))
             results.warnings += _biases(cycles, laws, request)
         for name in request.estimators:
             if name not in served:
@@ -61,7 +64,7 @@ def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantil
         )
     elif hits < 30:
         yield "Fewer than 30 cycles reached the target, so the interval is not reliable. Use more chains."
-    if _hardly_vary(cycles.length[cycles.samples[0]]):
+    if cycles.returning[0, 0] > 0.0 and _hardly_vary(cycles.length[cycles.samples[0]]):
         yield (
             "The crude cycles hardly varied, so the interval leaves out rarer ones and may be too narrow. "
             "Use more chains."
@@ -70,14 +73,22 @@ def _doubts(cycles: Cycles, facts: Facts, effective: float, hits: float, quantil
         yield "An estimator has no value, because p is too large for its formula. Use the estimator bootstrap."
     if not facts["continuous"] and (quantiles[:, 1] < 1.0).any():
         yield "Time is discrete but the estimators are smooth, so a quantile may be a step off, beyond its interval."
-    if any((law.high >= facts["clock_scale"] * 2.0**30).any() for law in (cycles.returns, cycles.hits, cycles.direct)):
+    if any(
+        (law.high >= facts["clock_scale"] * EDGES[-1]).any() for law in (cycles.returns, cycles.hits, cycles.direct)
+    ):
         yield "Some cycles outlast the bins, so only the estimators exponential and gamma are sound."
+
+
+def _too_early(cycles: Cycles, facts: Facts, effective: float, t: float) -> Iterator[str]:
+    """The cdf at t rests on the cycles that hit by t, and on bins finer than t."""
+    if t < facts["clock_scale"] * EDGES[1] or effective * cycles.hits.up_to(t)[1][0].sum() < min(10.0, effective / 2.0):
+        yield "Hardly any cycle hits as early as the least t, so the cdf there is not reliable."
 
 
 def _hardly_vary(values: np.ndarray) -> bool:
     """Whether all but a very few of the values are the same."""
     differing = np.count_nonzero(np.abs(values - np.median(values)) > 1e-14 * np.abs(values))
-    return differing < min(8, len(values) / 3)
+    return bool(differing < min(8, len(values) / 3))
 
 
 def _biases(cycles: Cycles, laws: Mapping[str, Distribution], request: Request) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.base import JumpChain, declares
+from ...models.base import JumpChain, Model, declares
 from ...models.exact.hitting import HittingTime
 from ...models.graph import TooManyStates
 from ..errors import MethodError
@@ -57,7 +57,7 @@ class HittingTimeProblem(Problem):
         cycle, hit = _pilot(small, "crude"), _pilot(small, "importance")
         if "empirical" in request.estimators:
             engines["direct"] = _engine(job, "direct", True)
-            _refuse_hopeless(job, cycle.work / hit.mean if hit.mean else np.inf, replications * request.experiments)
+            _refuse_hopeless(job, cycle.work / hit.mean if hit.mean else np.inf, replications)
         roles = {}
         for role, engine in engines.items():
             binned = clocks or role == "direct"
@@ -79,6 +79,7 @@ class HittingTimeProblem(Problem):
                 for name, kind in ESTIMATORS.items()
                 if ("direct" in roles if name == "empirical" else clocks or not kind.clocks)
             ],
+            "notes": caveats(model),
             "rough_mean": cycle.mean / hit.mean if hit.mean else None,
         }
         return CellPlan(roles, facts)
@@ -120,6 +121,16 @@ def exact_about_target(job: Job) -> dict[str, float]:
             return known | declared
         known = {"probability": time.probability, "mean_time": time.mean}
     return known | declared
+
+
+def caveats(model: Model) -> list[str]:
+    """What a model declares that a reader of times to the target could misread."""
+    notes = []
+    if model.horizon is not None:
+        notes.append('The model\'s horizon serves only problem = "mean". Here chains run for as long as they take.')
+    if isinstance(model, JumpChain) and declares(model, "returned"):
+        notes.append("Times to the target take the chain to be back at start wherever returned(state) holds.")
+    return notes
 
 
 def refuse_for_rare_events(job: Job) -> None:

@@ -49,8 +49,11 @@ class MeanProblem(Problem):
             simulator=partial(_simulator, steps=steps, fitted=fitted),
             bytes_per_chain=engine.bytes_per_chain,
         )
-        facts = {"chains": method.chains, "deterministic": not method.family.random, "outputs": list(outputs)}
+        facts = {"chains": method.chains, "deterministic": not method.family.random}
         return CellPlan({"main": role}, facts | {"independent": job.point_set == "mc"})
+
+    def labels(self, job: Job) -> Facts:
+        return {"outputs": list(output_names(job.model))}
 
     def exact(self, job: Job, request: Request) -> dict[str, tuple[tuple[str, ...], Any]]:
         model, declared = job.model, job.model.exact()
@@ -67,7 +70,7 @@ class MeanProblem(Problem):
         return {"estimate": (("output",), total), **found}
 
     def estimate(self, roles: Mapping[str, Summaries], facts: Facts, request: Request, brief: bool) -> CellResults:
-        costs, squares, by_step = roles["main"].load("cost", "cost_squared", "step_cost")
+        work, costs, squares, by_step = roles["main"].load("work", "cost", "cost_squared", "step_cost")
         mean, results = sample_mean(costs), CellResults()
         if facts["independent"]:
             # Every chain is a replication of its own, which gives the variance far more exactly.
@@ -80,6 +83,9 @@ class MeanProblem(Problem):
         if by_step.size:
             steps = sample_mean(by_step.reshape(len(costs), -1, costs.shape[1]))
             results.estimates["step_mean"] = ("step", "output"), steps
+        if not work.any():
+            results.warnings.append("No chain took a step: the model stops in its initial state, at j = 0.")
+            return results
         for name, values, error in zip(facts["outputs"], costs.T, mean.error, strict=True):
             if not np.isfinite(values).all():
                 results.warnings.append(f"Some costs of '{name}' are infinite, so its mean is not estimated.")

@@ -32,4 +32,3 @@ class Request:
     t: tuple[float, ...] = ()
     estimators: tuple[str, ...] = ()
     confidence: float = 0.95
-    experiments: int = 1

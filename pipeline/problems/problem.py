@@ -120,6 +120,10 @@ class Problem(ABC):
     def plan(self, job: Job, request: Request, replications: int) -> CellPlan:
         """Check that the method applies, and run what pilots it needs."""
 
+    def labels(self, job: Job) -> Facts:
+        """The facts that the results need even if the plan fails."""
+        return {}
+
     def counts(self, facts: Facts, replications: int) -> dict[str, int]:
         """How many randomizations each role takes. No count falls as the replications grow."""
         return {"main": 1 if facts["deterministic"] else replications}

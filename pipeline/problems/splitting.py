@@ -10,7 +10,7 @@ import numpy as np
 from ...models.base import Recurrence, declares
 from ..errors import MethodError
 from ..summaries import Estimate, Summaries, sample_mean
-from .hitting_time import exact_about_target, refuse_for_rare_events
+from .hitting_time import caveats, exact_about_target, refuse_for_rare_events
 from .levels import equal_probability_levels, equidistant_levels, survey
 from .options import Options, Request
 from .problem import CellPlan, CellResults, Facts, Job, Problem, Role
@@ -44,7 +44,8 @@ class SplittingProblem(Problem):
             simulator=partial(_simulator, levels=levels, factors=factors),
             bytes_per_chain=growth * (engine.bytes_per_chain + 48 * isinstance(model, Recurrence)),
         )
-        return CellPlan({"main": role}, {"chains": method.chains, "deterministic": False, "thresholds": list(levels)})
+        facts = {"chains": method.chains, "deterministic": False, "thresholds": list(levels), "notes": caveats(model)}
+        return CellPlan({"main": role}, facts)
 
     def exact(self, job: Job, request: Request) -> dict[str, tuple[tuple[str, ...], Any]]:
         known = exact_about_target(job)

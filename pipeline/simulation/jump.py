@@ -54,6 +54,7 @@ class JumpEngine:
             random_holds=cycles and bool(model.continuous),
             clocked=clocked,
             clock_scale=self.clock_scale,
+            by_clock=clocks and bool(model.continuous) and family.sorts and not own_points,
             own_points=int(own_points),
             shortest_counted=_NEVER if not counts else 1 if method.engine == "counts" else _SHORTEST_COUNTED,
             first_key=table.arrays.keys.shape[1] - table.components if sort is FITTED_MEAN else 0,
@@ -62,7 +63,11 @@ class JumpEngine:
 
     @property
     def bytes_per_chain(self) -> int:
-        return 56 * self._followed + (60 + 16 * self._table.components) * bool(self._chain_sort.order)
+        return (
+            56 * self._followed
+            + 24 * self._rules.by_clock
+            + (60 + 16 * self._table.components) * bool(self._chain_sort.order)
+        )
 
     def costs(self, key: np.uint64, squares: bool, steps: int) -> tuple[np.ndarray, np.ndarray, int]:
         """Sums over chains of total costs and, if asked, their squares; sums at the first `steps` steps; the work."""
@@ -133,9 +138,8 @@ class JumpEngine:
             room = min(size, len(table.first))
             groups = _resized(groups, tally.counters[GROUPS], room)
             if start and len(tally.reached) < len(table.first):
-                tally = tally._replace(
-                    reached=np.append(tally.reached, np.zeros(len(table.first) - len(tally.reached)))
-                )
+                new = np.zeros(len(table.first) - len(tally.reached))
+                tally = tally._replace(reached=np.append(tally.reached, new))
             scratch = Scratch(
                 _resized(groups, 0, room),
                 np.empty(len(table.first), np.uint32),
@@ -143,7 +147,7 @@ class JumpEngine:
                 keys=np.empty((table.keys.shape[1] - rules.first_key, room)),
                 below=np.empty(len(table.to), np.int64),
             )
-            group_sorter = sorter(self._group_sort, method, room)
+            group_sorter = sorter(self._group_sort, method, size if rules.by_clock else room)
             ended = loop.run(
                 table, groups, chains, scratch, rules, points, group_sorter, chain_sorter, goal, tally, key
             )

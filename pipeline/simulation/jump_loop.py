@@ -44,6 +44,8 @@ class Rules(NamedTuple):
         Whether holding times are exponential in those moments and in the clocks, or else their means.
     clocked
         The kind of ending whose clocks are binned, or GOES_ON for no clocks.
+    by_clock
+        Whether the chains of a group are sorted by their clocks.
     own_points
         If chains keep their own points, how many there are.
     shortest_counted
@@ -60,6 +62,7 @@ class Rules(NamedTuple):
     random_holds: bool
     clocked: int
     clock_scale: float
+    by_clock: bool
     own_points: int
     shortest_counted: int
     first_key: int
@@ -153,7 +156,7 @@ def run(
                 runs.mass[i, column] = groups.mass[group, column] / groups.size[group]
             live += groups.size[group]
         if len(chains.group):
-            _follow(groups, chains, scratch, rules, tally)
+            _follow(groups, chains, scratch, rules, group_sorter, tally)
         if alive == 0 or j >= rules.max_steps:
             return STEP_LIMIT if alive else DONE
         _randomize(points.randomize, (points.constants, points.state, stream, j, rules.own_points or live))
@@ -228,10 +231,17 @@ def _settle(
 
 
 @kernel
-def _follow(groups: Groups, chains: Chains, scratch: Scratch, rules: Rules, tally: Tally) -> None:
-    """Move each chain's own data to its group's place in the order, or bin its clock if it has stopped."""
-    data, moved = chains.data, chains.sorted
-    for i in range(tally.counters[CHAINS]):
+def _follow(groups: Groups, chains: Chains, scratch: Scratch, rules: Rules, sorter: Sorter, tally: Tally) -> None:
+    """Move each chain's own data to its group's place in the order, or bin its clock if it has stopped.
+
+    Within a group, chains go in the order of their clocks. Left in the order they came in, they could keep their
+    ranks from step to step, and their holding times would then be far from independent.
+    """
+    data, moved, order = chains.data, chains.sorted, sorter.order[: tally.counters[CHAINS]]
+    if rules.by_clock:
+        _order(sorter.address, (data[CLOCK:WEIGHT], sorter.settings[0], order, sorter.reals, sorter.indices))
+    for rank in range(tally.counters[CHAINS]):
+        i = u64(order[rank]) if rules.by_clock else u64(rank)
         group = chains.group[i]
         if scratch.ending[group] == GOES_ON:
             if groups.size[group]:  # Roulette may have left room for fewer chains than came.

@@ -10,8 +10,9 @@ from ..points.family import BLOCK
 from ..rows import empty_rows
 from ..sorts import BY_KEYS, SORTS
 from . import recurrence_loop as loop
+from .kernel_source import FRACTIONAL, NOT_A_NUMBER
 from .method import Goal, Method, Snapshot, Stage, sorter
-from .program import ADVANCE, FRACTIONAL, NOT_A_NUMBER, build
+from .program import ADVANCE, build
 from .recurrence_loop import LIVE, STEP, SURVIVORS, WORK, Layout, Population, Tally
 
 _NO_GOAL = Goal()

@@ -12,8 +12,9 @@ from ..jit import kernel
 from ..points.family import BLOCK, FILL, RANDOMIZE, Points
 from ..sorts.family import ORDER
 from ..streams import uniform, word
+from .kernel_source import AT_LEVEL, FRACTIONAL, NOT_A_NUMBER, ON_TARGET, STOPPED
 from .method import Goal, Sorter
-from .program import ADVANCE, AT_LEVEL, FRACTIONAL, NOT_A_NUMBER, ON_TARGET, STOPPED
+from .program import ADVANCE
 
 _advance, _order, _randomize, _fill = ADVANCE.call, ORDER.call, RANDOMIZE.call, FILL.call
 

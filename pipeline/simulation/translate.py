@@ -12,13 +12,15 @@ from numba.extending import intrinsic, models, overload, overload_method, regist
 
 from ...models import variates
 from ...models.base import Model
-from ...models.identity import attributes_used, is_library, references
+from ...models.code import attributes_used, is_library, references
+from ...models.errors import ModelError
 from ..elementary import exp, log, log_of_probability
 from ..jit import Kernel
 
 _QUICK = ((math.exp, exp), (math.log, log), (variates.log_of_probability, log_of_probability))
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
+    "boundscheck": True,
     "forceinline": True,
     "fastmath": {"contract"},
     "no_cpython_wrapper": True,
@@ -43,10 +45,23 @@ def members(model: Model, roots: list[str]) -> tuple[dict[str, Any], dict[str, A
         member = inspect.getattr_static(model, name, None)
         if isinstance(member, FunctionType | staticmethod):
             methods[name] = member
-            waiting += [used for used in attributes_used(inspect.unwrap(member)) if used not in waiting]
+            waiting += [used for used in _attributes_reached(_function_of(member)) if used not in waiting]
         elif member is not None or hasattr(model, name):
             values[name] = getattr(model, name)
     return methods, values
+
+
+def _function_of(method: Any) -> FunctionType:
+    return method.__func__ if isinstance(method, staticmethod) else method
+
+
+def _attributes_reached(function: FunctionType) -> list[str]:
+    """The attributes that a function looks up, or any function that it may hand `self` to."""
+    functions = [function]
+    for current in functions:
+        called = (value for value in references(current).values() if isinstance(value, FunctionType))
+        functions += [other for other in called if not is_library(other) and other not in functions]
+    return list(dict.fromkeys(name for current in functions for name in attributes_used(current)))
 
 
 def pack(values: dict[str, Any]) -> tuple[np.ndarray, dict[str, str]]:
@@ -91,7 +106,7 @@ class Translator:
         kind = type("Self", (types.NamedTuple,), {})
         register_model(kind)(models.TupleModel)
         for name, method in methods.items():
-            self._add_method(kind, name, self._function(inspect.unwrap(method)), isinstance(method, staticmethod))
+            self._add_method(kind, name, self._function(_function_of(method)), isinstance(method, staticmethod))
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             made = context.make_tuple(builder, signature.return_type, cgutils.unpack_tuple(builder, arguments[0]))
@@ -123,6 +138,10 @@ class Translator:
             self._compiled[function] = numba.njit(**_OPTIONS)(copy)
             found: dict[str, Any] = {}
             for path, value in references(function).items():
+                if getattr(value, "__name__", "") in ("random", "numpy.random") or (
+                    value is np and "random" in attributes_used(function)
+                ):
+                    raise ModelError(f"{function.__qualname__} draws random numbers of its own. Take them all from u.")
                 owner, _, name = path.rpartition(".")
                 found[path] = self._value(value)
                 if owner:

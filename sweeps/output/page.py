@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from ...pipeline.analysis.assemble import variable as companion
 from ..errors import SweepError
+from ..results import Results, opened
 from . import plots
 from .notices import notices
 from .tables import Grid, estimates_in, rounded
@@ -40,8 +41,9 @@ _LEGEND = (
 )
 
 
-def report(results: xr.Dataset, out: str | os.PathLike[str]) -> Path:
+def report(results: Results, out: str | os.PathLike[str]) -> Path:
     """Write one self-contained HTML page with the warnings, tables, plots, sweep and versions. Returns its path."""
+    results = opened(results)
     sweep, heading = json.loads(results.attrs["sweep"]), escape(title(results))
     parts = [f"<h1>{heading}</h1><p>{escape(sweep.get('description', ''))}</p>"]
     parts += [f'<p class="notice">{escape(notice)}</p>' for notice in notices(results)]
@@ -93,8 +95,9 @@ def _figures(results: xr.Dataset) -> Iterator[tuple[str, list[str]]]:
     if (results["std_error"].isnull() & results["error"].notnull()).any():
         sections.append(("Error", one_q, "error", "point_set", plots.plot_errors))
     if "step_mean_exact" in results:
+        with_errors = results.assign(step_mean_error=abs(results["step_mean"] - results["step_mean_exact"]))
         by_step = partial(plots.plot_errors, variable="step_mean")
-        sections.append(("Error at each step", results, "step_mean", "point_set", by_step))
+        sections.append(("Error at each step", with_errors, "step_mean_error", "point_set", by_step))
     for measure, heading in _MEASURES.items():
         name = "cdf" if "cdf" in results and measure != "mae" else "estimate"
         draw = partial(plots.plot_errors, measure=measure, variable=name)

@@ -10,17 +10,19 @@ from matplotlib.axes import Axes
 
 from ...pipeline.analysis.assemble import variable as companion
 from ..errors import SweepError
+from ..results import Results, opened
 from .notices import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#6a3d9a")
 _MARKERS = "os^Dv<>P"
 
 
-def plot_variance(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+def plot_variance(results: Results, ax: Axes | None = None) -> Axes:
     """The variance of one randomization against the number of chains, with the fitted lines and their slopes.
 
     Where a deterministic point set is all that varies, `plot_errors` shows its error instead.
     """
+    results = opened(results)
     ax = _axes(ax, "chains $m$", "variance of one randomization")
     for series, label, style in _series(results, "variance", "k"):
         chains, slope = series["chains"], float(series["variance_slope"])
@@ -31,8 +33,9 @@ def plot_variance(results: xr.Dataset, ax: Axes | None = None) -> Axes:
     return _finished(ax)
 
 
-def plot_reduction(results: xr.Dataset, ax: Axes | None = None, *, efficiency: bool = False) -> Axes:
+def plot_reduction(results: Results, ax: Axes | None = None, *, efficiency: bool = False) -> Axes:
     """The variance reduction factor against the number of chains, with its interval; or the same per CPU second."""
+    results = opened(results)
     name = "efficiency" if efficiency else "vrf"
     ax = _axes(ax, "chains $m$", "efficiency against Monte Carlo" if efficiency else "variance reduction factor")
     for series, label, style in _series(results, name, "k"):
@@ -44,8 +47,9 @@ def plot_reduction(results: xr.Dataset, ax: Axes | None = None, *, efficiency: b
     return _finished(ax)
 
 
-def plot_cdf(results: xr.Dataset, ax: Axes | None = None, *, error: bool = False) -> Axes:
+def plot_cdf(results: Results, ax: Axes | None = None, *, error: bool = False) -> Axes:
     """The hitting time's cdf at the largest k, with bands and the exact curve; or its `error` from that curve."""
+    results = opened(results)
     ax = _axes(ax, "time $t$", "estimate − exact cdf" if error else r"$P(T \leq t)$")
     results, drawn = _largest_k(results), set()
     for series, label, style in _series(results, "cdf", "t"):
@@ -60,7 +64,7 @@ def plot_cdf(results: xr.Dataset, ax: Axes | None = None, *, error: bool = False
 
 
 def plot_errors(
-    results: xr.Dataset,
+    results: Results,
     ax: Axes | None = None,
     *,
     measure: Literal["error", "bias", "mse", "mae", "coverage"] = "error",
@@ -70,6 +74,7 @@ def plot_errors(
 
     The absolute "error" is that of the one estimate; the other measures need a sweep with `experiments`.
     """
+    results = opened(results)
     along = "t" if variable == "cdf" else "step" if variable == "step_mean" else "k"
     titles = {"error": "absolute error", "mse": "mean squared error", "mae": "mean absolute error"}
     ax = _axes(ax, {"t": "time $t$", "step": "step", "k": "chains $m$"}[along], titles.get(measure, measure))
@@ -93,8 +98,9 @@ def plot_errors(
     return _finished(ax)
 
 
-def plot_levels(results: xr.Dataset, ax: Axes | None = None) -> Axes:
+def plot_levels(results: Results, ax: Axes | None = None) -> Axes:
     """The conditional probability of passing each splitting stage, at the largest k."""
+    results = opened(results)
     ax = _axes(ax, "stage", "conditional probability")
     for series, label, style in _series(_largest_k(results), "stage_probability", "stage"):
         ax.plot(series["stage"], series["stage_probability"], **style, label=label)
@@ -137,6 +143,8 @@ def _series(results: xr.Dataset, name: str, along: str) -> Iterator[tuple[xr.Dat
     """Each selection that leaves only one dimension and holds a value, with a label and a style for it."""
     if name not in results or along not in results[name].dims:
         raise SweepError(f"This plot needs '{name}' along '{along}', which these results do not have.")
+    if results[name].isnull().all():
+        raise SweepError(f"There is nothing to plot: '{name}' is NaN. Errors need exact values, and factors need mc.")
     dims = [dim for dim in results[name].dims if dim != along]
     for number, place in enumerate(np.ndindex(*(results.sizes[dim] for dim in dims))):
         series = results.isel(dict(zip(dims, place, strict=True)))

@@ -12,6 +12,7 @@ import xarray as xr
 from ...models.errors import suggest
 from ...pipeline.analysis.assemble import variable as companion
 from ..errors import SweepError
+from ..results import Results, opened
 from .notices import printable
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}"}
@@ -27,18 +28,19 @@ class Grid(NamedTuple):
     labels: int
 
 
-def table(results: xr.Dataset, format: Literal["text", "csv", "latex"] = "text", *, variable: str = "estimate") -> str:
+def table(results: Results, format: Literal["text", "csv", "latex"] = "text", *, variable: str = "estimate") -> str:
     """One row for each estimate, with its interval, the exact value and the comparisons.
 
     Parameters
     ----------
     results
-        Results, or a selection from them.
+        Results, a selection from them, or the path of a store.
     format
         Text and LaTeX are rounded to the interval. CSV has every digit and every variable that fits the rows.
     variable
         The estimate to tabulate, such as "cdf", "tail_expectation" or "mean_time".
     """
+    results = opened(results)
     if format not in ("text", "csv", "latex"):
         raise SweepError(f"There is no table format '{format}'. {suggest(format, ('text', 'csv', 'latex'))}")
     if format == "csv":
