@@ -86,9 +86,8 @@ class _Outline:
             # The defaults of a model's parameters are left out, since their values are compared one by one.
             skipped = parameter_types(value) if issubclass(value, Model) else ()
             names = [name for name in vars(value) if not re.match("__(?!init__|call__)|_abc", name)]
-            return self.value(
-                [value.__bases__, {name: vars(value)[name] for name in sorted(names) if name not in skipped}]
-            )
+            members = {name: vars(value)[name] for name in sorted(names) if name not in skipped}
+            return self.value([value.__bases__, members])
         if isinstance(value, partial):
             return self.value([value.func, value.args, value.keywords])
         for name in _WRAPPED:

@@ -116,9 +116,7 @@ def _table(path: Path, text: str) -> tuple[list[tuple[int, list[str]]], list[int
         if rows and len(rows[0][1]) >= 3 and re.match(r"[-+.,]?\d", rows[0][1][2]):
             _check_width(path, rows, 3)
             return rows, [0, 1, 2], None
-    raise ValueError(
-        f"{path.name} has no columns named from, to and rate (or probability). List one jump a row under them."
-    )
+    raise ValueError(f"{path.name} has no columns named from, to and rate (or probability). List one jump a row.")
 
 
 def _is_remark(row: list[str]) -> bool:

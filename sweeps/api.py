@@ -175,9 +175,7 @@ def run_loaded(
             print("Planning, and compiling what is new to this machine", file=sys.stderr, flush=True)
         plan, stored = _planned(sweep, None if overwrite else store)
         if attributes and stored is None and not overwrite and attributes.get("status") != "running":
-            raise StoreError(
-                f"{out} holds results without their replications. Choose another --out, or use --overwrite."
-            )
+            raise StoreError(f"{out} holds results without their replications. Use another --out, or --overwrite.")
         if exists and overwrite and not plan.units:
             raise SweepError(f"Every cell fails, so {out} was not replaced. {plan.cells[0].record.failure}")
         opened = cache(lambda: stack.enter_context(open_scheduler(scheduler, workers, client, sweep.settings.debug)))

@@ -25,9 +25,8 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C or SIGTERM arrived."""
 
     def __init__(self, number: int, kept: bool) -> None:
-        super().__init__(
-            "Interrupted." + " Finished work is saved: run the same sweep into the same store to go on." * kept
-        )
+        advice = " Finished work is saved: run the same sweep into the same store to go on."
+        super().__init__("Interrupted." + advice * kept)
         self.number = number
 
 

@@ -108,9 +108,8 @@ class Plan:
     def note_failures(self) -> None:
         """Enter the units' failures into the records of the cells that use them."""
         for cell in self.cells:
-            cell.record.failure = next(
-                (unit.failure for unit in cell.units.values() if unit.failure), cell.record.failure
-            )
+            failures = (unit.failure for unit in cell.units.values() if unit.failure)
+            cell.record.failure = next(failures, cell.record.failure)
 
     def check_memory(self, available: float, workers: int) -> None:
         """Refuse chains that would not fit."""

@@ -15,8 +15,8 @@ from ..summaries import Estimate, Summaries
 
 Labelled = Mapping[str, tuple[Sequence[str], Any]]
 
-_MAIN = ("estimate", "std_error", "ci_low", "ci_high", "degrees_of_freedom")
-_COSTS = ("chains", "work", "seconds")
+_MAIN: tuple[str, ...] = ("estimate", "std_error", "ci_low", "ci_high", "degrees_of_freedom")
+_COSTS: tuple[str, ...] = ("chains", "work", "seconds")
 _RESERVED = re.compile(
     r"point_set|k|q|t|estimator|output|step|stage|completed|missing|warning|failure|chains|work|seconds|extinct"
     r"|replications|lease|degrees_of_freedom|crude_share_used|stage_(threshold|probability|work)"

@@ -63,11 +63,8 @@ class JumpEngine:
 
     @property
     def bytes_per_chain(self) -> int:
-        return (
-            56 * self._followed
-            + 24 * self._rules.by_clock
-            + (60 + 16 * self._table.components) * bool(self._chain_sort.order)
-        )
+        ranking = (60 + 16 * self._table.components) * bool(self._chain_sort.order)
+        return 56 * self._followed + 24 * self._rules.by_clock + ranking
 
     def costs(self, key: np.uint64, squares: bool, steps: int) -> tuple[np.ndarray, np.ndarray, int]:
         """Sums over chains of total costs and, if asked, their squares; sums at the first `steps` steps; the work."""

@@ -147,7 +147,7 @@ def _sort(words: np.ndarray, low: int, high: int, mask: int, spare: np.ndarray, 
         if waiting == 0:
             return
         waiting -= 3
-        low, high, depth = np.int64(stack[waiting]), np.int64(stack[waiting + 1]), np.int64(stack[waiting + 2])
+        low, high, depth = int(stack[waiting]), int(stack[waiting + 1]), int(stack[waiting + 2])
 
 
 @inline
