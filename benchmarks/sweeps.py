@@ -36,7 +36,7 @@ def sweep(name, settings, *words):
 
 
 def workers():
-    settings = ["point_sets=sobol-lms,lattice-baker", "k=14,16", "rho=0.5,0.8", "replications=330"]
+    settings = ["point_sets=sobol-lms,lattice-baker", "k=14,16", "rho=0.5,0.8", "replications=280"]
     sweep("llt08-table-1", [*settings, "replications=2"])
     print(
         "| Scheduler | One worker, s | Two workers, s | Speed-up | Not simulating, one / two |\n|---|---|---|---|---|"

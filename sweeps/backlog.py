@@ -1,4 +1,4 @@
-"""The randomizations still to do, cut into tasks of about a tenth of a second."""
+"""The randomizations still to do, cut into tasks that are long enough to hide their overhead."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -57,9 +57,9 @@ class Task(NamedTuple):
 Deliver = Callable[[Task, Outcome], None]
 
 
-def batch_size(seconds: float | None, columns: int, batch: int | None) -> int:
+def batch_size(seconds: float | None, columns: int, batch: int | None, length: float = TASK_SECONDS) -> int:
     """How many randomizations go into one task."""
-    fused = 1 if seconds is None else int(TASK_SECONDS / max(seconds, 1e-6))
+    fused = 1 if seconds is None else int(length / max(seconds, 1e-6))
     return batch or max(1, min(fused, _MOST_TASK_VALUES // columns))
 
 
@@ -70,7 +70,7 @@ class Backlog:
         self.queues, self._batch = [queue for queue in queues if len(queue.missing)], batch
         self._spent = 0.0
 
-    def tasks(self, workers: int) -> Iterator[Task | None]:
+    def tasks(self, workers: int, longest: float) -> Iterator[Task | None]:
         """First a short task or two for each unit, to time it; then the rest, longest first.
 
         None marks the place between the two, where waiting for results pays.
@@ -81,7 +81,12 @@ class Backlog:
         yield None
         for queue in sorted(self.queues, key=lambda queue: (-queue.unit.job.k, -(queue.seconds or 0.0))):
             columns = sum(queue.unit.about["fields"].values())
-            while tasks := self._take(queue, batch_size(queue.seconds, columns, self._batch)):
+            while True:
+                # Tasks shorten as a unit runs out, so that no worker is left alone with a long one.
+                left = (len(queue.missing) - queue.handed) * (queue.seconds or 0.0)
+                length = min(longest, max(TASK_SECONDS, left / (3 * workers)))
+                if not (tasks := self._take(queue, batch_size(queue.seconds, columns, self._batch, length))):
+                    break
                 yield from tasks
 
     def _take(self, queue: Queue, size: int) -> list[Task]:

@@ -1,5 +1,6 @@
 """The command line. Exit status: 0 done, 1 some work failed, 2 bad input, 128 + the signal if interrupted."""
 
+import gc
 import io
 import os
 import signal
@@ -13,6 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from .errors import ClusterError, SweepError
+from .local_cluster import warm_up
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -48,13 +50,16 @@ def run(
     overwrite: Annotated[bool, _option("Replace what the store holds.", "--overwrite")] = False,
 ) -> None:
     """Run a sweep, or what its store still lacks, and print the results."""
+    scheduler = scheduler.strip().lower()
+    if scheduler == "processes" and not dry_run:
+        warm_up()
     from .api import forecast_loaded, run_loaded
     from .output.terminal import forecast_text, results_text
     from .schedulers import local_workers
     from .sweep import load
     from .sweep_file import parse_settings
 
-    loaded, scheduler = load(sweep, parse_settings(settings or ())), scheduler.strip().lower()
+    loaded = load(sweep, parse_settings(settings or ()))
     out = out or f"{loaded.name}.zarr"
     if dry_run:
         local = local_workers(scheduler, workers)
@@ -127,7 +132,12 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     command = typer.main.get_command(app)
     command.invoke = _explaining(command.invoke)
-    command(prog_name="arrayrqmc")
+    # Imports and compiling make millions of lasting objects, which the collector would visit again and again.
+    gc.set_threshold(100_000)
+    try:
+        command(prog_name="arrayrqmc")
+    finally:
+        gc.freeze()
 
 
 def _explaining(invoke: Callable[..., Any]) -> Callable[..., Any]:

@@ -22,6 +22,9 @@ _LARGE_BYTES = 2**17
 class Cluster:
     """A distributed client, with a few tasks in flight for each thread. dask reruns those of a lost worker."""
 
+    # A task costs the driver, the scheduler and the worker some 10 ms between them.
+    longest_task: float = 1.0
+
     def __init__(self, client: Any) -> None:
         self._client = client
         self._parcels: dict[str, Any] = {}

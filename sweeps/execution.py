@@ -129,7 +129,11 @@ def _work_off(backlog: Backlog, scheduler: Scheduler, outbox: Outbox, progress: 
             update()
 
         try:
-            scheduler.run(backlog.tasks(scheduler.workers), deliver, lambda: (outbox.flush_if_due(), update())[1])
+            scheduler.run(
+                backlog.tasks(scheduler.workers, scheduler.longest_task),
+                deliver,
+                lambda: (outbox.flush_if_due(), update())[1],
+            )
         finally:
             outbox.flush()
 

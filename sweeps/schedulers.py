@@ -1,8 +1,6 @@
 """Running tasks with dask: on threads, on local processes, or on a running cluster."""
 
 import itertools
-import logging
-import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -13,17 +11,22 @@ from typing import Any, Protocol
 import psutil
 
 from ..models.errors import suggest
-from .backlog import Deliver, Outcome, Task, simulate
+from .backlog import TASK_SECONDS, Deliver, Outcome, Task, simulate
 from .cluster import Cluster
 from .errors import SweepError
+from .local_cluster import local_client
 
 _WAVE_TASKS = 48
 
 
 class Scheduler(Protocol):
-    """Runs tasks, and hands each outcome to `deliver` in the calling thread."""
+    """Runs tasks, and hands each outcome to `deliver` in the calling thread.
+
+    `longest_task` is the seconds to which tasks may be fused while much work is left.
+    """
 
     workers: int
+    longest_task: float
 
     def capacity(self) -> tuple[float, int]:
         """The memory of the smallest worker process, and how many tasks share it."""
@@ -68,19 +71,7 @@ def open_scheduler(name: str, workers: int | None, client: Any, debug: bool) -> 
 
     with ExitStack() as stack:
         if client is None and name == "processes":
-            cluster = distributed.LocalCluster(
-                n_workers=local_workers(name, workers),
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-            client = stack.enter_context(distributed.Client(stack.enter_context(cluster), set_as_default=False))
-            # Ctrl-C reaches the whole process group; the driver alone should answer it.
-            client.run(lambda: signal.signal(signal.SIGINT, signal.SIG_IGN) and None)
+            client = stack.enter_context(local_client(local_workers(name, workers)))
         elif client is None:
             try:
                 client = stack.enter_context(distributed.Client(name, set_as_default=False, timeout="15s"))
@@ -91,6 +82,8 @@ def open_scheduler(name: str, workers: int | None, client: Any, debug: bool) -> 
 
 class Threads:
     """dask's threaded scheduler, given a bounded wave of tasks at a time."""
+
+    longest_task: float = TASK_SECONDS
 
     def __init__(self, workers: int, synchronous: bool) -> None:
         self.workers, self._synchronous = workers, synchronous

@@ -11,7 +11,7 @@ from scipy import special
 
 from ..simulation.bins import EDGES
 
-_NODES, _WEIGHTS = legendre.leggauss(6)
+_NODES, _WEIGHTS = legendre.leggauss(4)
 _TO_LEGENDRE = np.array([[1.0, 0.0, -2.5], [0.0, 3.0, 0.0], [0.0, 0.0, 7.5]])
 # The modified spherical Bessel function i_r(z) / z^r, as a series in z².
 _N = np.arange(9)
@@ -48,8 +48,8 @@ class Density:
         low, high = self.low[:bins, None], self.high[:bins, None]
         share = (np.minimum(high, limit) - low) / (high - low)
         y = share * (_NODES + 1.0) - 1.0
-        weights = np.einsum("vbr,bnr->vbn", self.coefficients[:, :bins], legendre.legvander(y, 2))
-        weights *= share * _WEIGHTS / 2.0
+        basis = np.stack([np.ones_like(y), y, 1.5 * y * y - 0.5], axis=1) * (share * _WEIGHTS / 2.0)[:, None]
+        weights = (self.coefficients[:, :bins].swapaxes(0, 1) @ basis).swapaxes(0, 1)
         return (low + (high - low) * (y + 1.0) / 2.0).ravel(), weights.reshape(len(weights), -1)
 
     def deficit(self, s: np.ndarray) -> np.ndarray:

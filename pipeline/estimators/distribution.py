@@ -27,7 +27,7 @@ class Distribution(ABC):
 
     def __init__(self, cycles: Cycles) -> None:
         self.cycles = cycles
-        self._quantiles: dict[float, float] = {}
+        self._quantiles: dict[float, np.ndarray] = {}
 
     @abstractmethod
     def cdf(self, t: float) -> np.ndarray:
@@ -47,24 +47,21 @@ class Distribution(ABC):
 
     def tail_expectation(self, q: float) -> Estimate:
         """E[T | T > ξ] = ξ + E[(T − ξ)⁺] / (1 − q), which to first order does not move with ξ."""
-        root = self._root(q)
+        root = self.quantile_versions(q)[0]
         return self.cycles.jackknife(root + self.excess(root) / (1.0 - q))
 
     def quantile_versions(self, q: float) -> np.ndarray:
         """The root of the whole sample's cdf, and one Newton step from it for each other version."""
-        root, step = self._root(q), 1e-4
-        density = (self._whole.cdf(root * (1.0 + step))[0] - self._whole.cdf(root * (1.0 - step))[0]) / (2.0 * step)
-        cdf = self.cdf(root)
-        return root * (1.0 - (cdf - cdf[0]) / density)
+        if q not in self._quantiles:
+            root, step = self._solve(q), 1e-4
+            rise = self._whole.cdf(root * (1.0 + step))[0] - self._whole.cdf(root * (1.0 - step))[0]
+            cdf = self.cdf(root)
+            self._quantiles[q] = root * (1.0 - 2.0 * step * (cdf - cdf[0]) / rise)
+        return self._quantiles[q]
 
     @cached_property
     def _whole(self) -> "Distribution":
         return type(self)(self.cycles.whole())
-
-    def _root(self, q: float) -> float:
-        if q not in self._quantiles:
-            self._quantiles[q] = self._solve(q)
-        return self._quantiles[q]
 
     def _solve(self, q: float) -> float:
         def miss(t: float) -> float:
