@@ -96,7 +96,7 @@ class Outbox:
                 self._store.write_rows(unit.name, unit.about, unit.count, np.concatenate(indices), np.vstack(rows))
                 del self._rows[unit.name]
         self._bytes, now = 0, time.monotonic()
-        self._due = now + min(max(1.0, 30.0 * (now - began)), 30.0)
+        self._due = now + min(max(1.0, 100.0 * (now - began)), 30.0)
 
 
 def execute(
@@ -128,12 +128,12 @@ def _work_off(backlog: Backlog, scheduler: Scheduler, outbox: Outbox, progress: 
             outbox.add(task, outcome)
             update()
 
+        def idle() -> None:
+            outbox.flush_if_due()
+            update()
+
         try:
-            scheduler.run(
-                backlog.tasks(scheduler.workers, scheduler.longest_task),
-                deliver,
-                lambda: (outbox.flush_if_due(), update())[1],
-            )
+            scheduler.run(backlog.tasks(scheduler.workers, scheduler.longest_task), deliver, idle)
         finally:
             outbox.flush()
 

@@ -11,6 +11,7 @@ from typing import Any
 # Sampling profilers and monitors take a tenth of a small machine, and there is no dashboard to show them.
 _QUIET = {
     "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.system-monitor.gil.enabled": False,
