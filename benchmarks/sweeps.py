@@ -38,13 +38,20 @@ def sweep(name, settings, *words):
 def workers():
     settings = ["point_sets=sobol-lms,lattice-baker", "k=14,16", "rho=0.5,0.8", "replications=280"]
     sweep("llt08-table-1", [*settings, "replications=2"])
-    print(
-        "| Scheduler | One worker, s | Two workers, s | Speed-up | Not simulating, one / two |\n|---|---|---|---|---|"
-    )
+    print("| Scheduler | One worker, s | Two, s | Speed-up | Fixed cost, s | Scheduling and storing, one / two |")
+    print("|---|---|---|---|---|---|")
     for scheduler in ("threads", "processes"):
-        one, two = (sweep("llt08-table-1", settings, "--scheduler", scheduler, "--workers", n) for n in "12")
-        idle = f"{1 - one[2] / one[0]:.0%} / {1 - two[2] / 2 / two[0]:.0%}"
-        print(f"| {scheduler} | {one[0]:.1f} | {two[0]:.1f} | {one[0] / two[0]:.2f} | {idle} |", flush=True)
+        times, shares, fixed = [], [], 0.0
+        for count in (1, 2):
+            words = "--scheduler", scheduler, "--workers", str(count)
+            # The same sweep with next to no work gives the cost of imports, start-up and analysis.
+            short, _, short_cpu = sweep("llt08-table-1", [*settings, "replications=2"], *words)
+            seconds, _, cpu = sweep("llt08-table-1", settings, *words)
+            fixed = short - short_cpu / count
+            times.append(seconds)
+            shares.append(f"{(seconds - fixed - cpu / count) / seconds:.0%}")
+        speeds = f"{times[0]:.1f} | {times[1]:.1f} | {times[0] / times[1]:.2f}"
+        print(f"| {scheduler} | {speeds} | {fixed:.1f} | {' / '.join(shares)} |", flush=True)
 
 
 def start():
