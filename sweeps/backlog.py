@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
 
 def simulate(job: Job, role: Role, seeds: Seeds, indices: np.ndarray) -> Outcome:
     """What a worker does: one row for each randomization."""
-    rows, done = np.empty((len(indices), 2 + sum(role.fields.values()))), 0
+    rows, done = np.empty((len(indices), role.columns)), 0
     try:
         randomization = role.simulator(job)
         for index in indices.tolist():
@@ -80,7 +80,7 @@ class Backlog:
                 yield from self._take(queue, self._batch or (2 if queue.unit.job.k <= 16 else 1))
         yield None
         for queue in sorted(self.queues, key=lambda queue: (-queue.unit.job.k, -(queue.seconds or 0.0))):
-            columns = sum(queue.unit.about["fields"].values())
+            columns = queue.unit.role.columns
             while True:
                 # Tasks shorten as a unit runs out, so that no worker is left alone with a long one.
                 left = (len(queue.missing) - queue.handed) * (queue.seconds or 0.0)

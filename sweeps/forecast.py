@@ -28,7 +28,7 @@ def forecast(plan: Plan, store: Reader | None, batch: int | None) -> xr.Dataset:
             if left:
                 each = _seconds(unit, timings)
                 randomizations, seconds, failure = randomizations + left, seconds + left * each, unit.failure or failure
-                tasks += math.ceil(left / batch_size(each, sum(unit.about["fields"].values()), batch))
+                tasks += math.ceil(left / batch_size(each, unit.role.columns, batch))
         label = ", ".join(f"{key} = {value}" for key, value in cell.record.at.items())
         rows.append((label, randomizations, tasks, seconds, memory, failure))
     names = ("cell", "randomizations", "tasks", "cpu_seconds", "task_bytes", "failure")

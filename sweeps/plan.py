@@ -83,8 +83,8 @@ class Plan:
             record.replications = 0
         record.experiments = 1 if record.facts.get("deterministic") else settings.experiments
         for name, role in planned.roles.items():
-            about = {"parameters": parameter_values(job.model), **role.draws, **role.records}
-            about = plain(about | {"fields": {"work": 1, "seconds": 1, **role.fields}})
+            parameters = parameter_values(job.model)
+            about = plain({"parameters": parameters, **role.draws, **role.records, "fields": role.layout})
             unit = Unit(digest([self.manifest.identity, about]), about, job, role, job.seeds(**role.draws))
             cell.units[name] = self.units.setdefault(unit.name, unit)
         self.raise_to(cell, settings.replications)
@@ -93,7 +93,7 @@ class Plan:
         """The rows that a cell uses for a number of replications."""
         repeats = cell.record.experiments
         return {
-            name: RoleRecord(unit=cell.units[name].name, count=count * repeats, fields=cell.units[name].about["fields"])
+            name: RoleRecord(unit=cell.units[name].name, count=count * repeats, fields=cell.units[name].role.layout)
             for name, count in self.problem.counts(cell.record.facts, replications).items()
         }
 

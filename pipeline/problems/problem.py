@@ -81,6 +81,15 @@ class Role:
     simulator: Callable[[Job], Callable[[np.uint64], tuple[int, np.ndarray]]]
     bytes_per_chain: float
 
+    @property
+    def layout(self) -> dict[str, int]:
+        """The names and widths of all the columns of a stored row."""
+        return {"work": 1, "seconds": 1, **self.fields}
+
+    @property
+    def columns(self) -> int:
+        return sum(self.layout.values())
+
 
 @dataclass(frozen=True)
 class CellPlan:
