@@ -1,7 +1,7 @@
 """Solving a small chain backwards for its chance of the target, in a way that keeps the digits of tiny chances."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -36,24 +36,39 @@ class Chances(NamedTuple):
     at_start: np.ndarray
 
 
-def through_slices(chains: Sequence[SmallChain], ends: np.ndarray, continuous: bool, steps: float = 0.0) -> Chances:
+def by_one_chain(chain: SmallChain, ends: np.ndarray, continuous: bool, phases: int) -> Chances:
+    """All the slices have this chain, and share so many phases. It is factorized only once."""
+    solver = _Solver(chain, continuous, ends[-1] / phases)
+    return _backwards([solver] * len(ends), ends, chain.gains.shape)
+
+
+def through_slices(chains: Sequence[SmallChain], ends: np.ndarray, continuous: bool, steps: float | None) -> Chances:
     """Each slice has its own chain.
 
     Given the steps of a path to the horizon, slices are cut into parts, and a phase holds about one step.
     """
-    parts = min(max(math.ceil(steps / STEPS_FOR_A_PART), 1), _MOST_PARTS)
+    parts = min(math.ceil(steps / STEPS_FOR_A_PART), _MOST_PARTS) if steps else 1
     cuts = [_cuts(start, end, parts, continuous) for start, end in pairwise([0.0, *ends])]
-    later, middles = np.zeros_like(chains[-1].gains), []
-    for chain, times in zip(chains[::-1], cuts[::-1], strict=True):
-        length, phases = times[-1] - times[0], _PHASES_A_SLICE
-        if parts > 1:
-            own_steps = min(steps, _MOST_PHASES) * length / ends[-1]
-            phases = parts * math.ceil(max(own_steps, _PHASES_A_SLICE) / parts)
-        solver = Solver(chain, continuous, length / phases, centred=parts > 1)
-        for part in np.diff(times)[::-1]:
-            middle, later = solver.through(later, part)
-            middles.append(middle)
-    return Chances(np.hstack([times[1:] for times in cuts]), middles[::-1], later)
+
+    def solvers() -> Iterator[_Solver]:
+        """They are made one by one, so that few factorizations are held at once."""
+        for chain, times in zip(chains[::-1], cuts[::-1], strict=True):
+            length, phases = times[-1] - times[0], _PHASES_A_SLICE
+            if steps and parts > 1:
+                own_steps = min(steps, _MOST_PHASES) * length / ends[-1]
+                phases = parts * math.ceil(max(own_steps, _PHASES_A_SLICE) / parts)
+            yield from [_Solver(chain, continuous, length / phases, centred=parts > 1)] * (len(times) - 1)
+
+    return _backwards(solvers(), np.hstack([times[1:] for times in cuts]), chains[-1].gains.shape)
+
+
+def _backwards(solvers: Iterable["_Solver"], ends: np.ndarray, shape: tuple[int, ...]) -> Chances:
+    """There is a solver for each part of time, the last part's first."""
+    later, middles = np.zeros(shape), []
+    for solver, length in zip(solvers, np.diff(ends, prepend=0.0)[::-1], strict=True):
+        middle, later = solver.through(later, length)
+        middles.append(middle)
+    return Chances(ends, middles[::-1], later)
 
 
 def _cuts(start: float, end: float, parts: int, continuous: bool) -> np.ndarray:
@@ -64,7 +79,7 @@ def _cuts(start: float, end: float, parts: int, continuous: bool) -> np.ndarray:
     return cuts if continuous else np.unique(np.round(cuts))
 
 
-class Solver:
+class _Solver:
     """Takes a slice of time to be a sum of exponential phases of about the length `phase`, which serves stiff chains.
 
     In discrete time, a slice that is short is solved step by step instead. If `centred`, up to half of a phase is

@@ -12,7 +12,7 @@ from ....models.graph import components
 from ....models.reaching import cycling, lead_in_of, reaching
 from ..region import BORDER, END, INSIDE, Region
 from ..survey import survey_of
-from .backwards import Chances, SmallChain, Solver, through_slices
+from .backwards import SmallChain, by_one_chain, through_slices
 from .function import LEAST_LOG, Importance, slice_ends
 
 _REGION_SIZES = (400, 4000)
@@ -29,10 +29,10 @@ class Solved(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def importance_by_states(model: JumpChain, steps: float) -> Solved | None:
+def importance_by_states(model: JumpChain, steps: float | None) -> Solved | None:
     """None if those states hold no path to the target, or most paths leave them. A rough solution tells that first.
 
-    Unless the `steps` of a path are given as 0, time is cut finely enough for so many.
+    Given the `steps` of a path, time is cut finely enough for so many.
     """
     if lead_in_of(model):
         return None
@@ -56,12 +56,12 @@ def paths_are_known(model: Model) -> bool:
     """Whether all the ways from the start to the target that matter in a cycle lie among the likeliest states."""
     if not isinstance(model, JumpChain) or ((survey := survey_of(model, cycles=True)) and survey.complete):
         return True
-    solved = importance_by_states(cycling(model), 0.0)
+    solved = importance_by_states(cycling(model), None)
     return solved is not None and solved.sure
 
 
 def _solve(
-    model: JumpChain, region: Region, ends: np.ndarray, phases: int, leaks: bool, steps: float = 0.0
+    model: JumpChain, region: Region, ends: np.ndarray, phases: int, leaks: bool, steps: float | None = None
 ) -> tuple[Importance, float]:
     """Also the chance of leaving the region. Unless it `leaks`, a jump out of it is taken to stay where it is."""
     kinds, (sources, goals, rates) = region.kinds(), region.edges()
@@ -80,22 +80,13 @@ def _solve(
     if steps:
         chances = through_slices([chain] * len(ends), ends, model.continuous, steps)
     else:
-        chances = _by_one_solver(Solver(chain, model.continuous, ends[-1] / phases), ends, np.zeros((len(inside), 2)))
+        chances = by_one_chain(chain, ends, model.continuous, phases)
     chance, left = region.initial()[inside] @ chances.at_start + region.initial() @ goals_of
     middles = [middle[:, _HIT] for middle in chances.middles]
     when_time_is_up = np.zeros(len(inside))
     logs = np.log(np.maximum([*middles, when_time_is_up], np.exp(LEAST_LOG)))
     states = np.array([components(model, region.states[number][0]) for number in inside], dtype=float).T
     return Importance(chances.ends, logs, states, np.empty(0), float(chance)), float(left)
-
-
-def _by_one_solver(solver: Solver, ends: np.ndarray, later: np.ndarray) -> Chances:
-    """This factorizes the chain only once."""
-    middles = []
-    for length in np.diff(ends, prepend=0.0)[::-1]:
-        middle, later = solver.through(later, length)
-        middles.append(middle)
-    return Chances(ends, middles[::-1], later)
 
 
 def _leading_to(goals: np.ndarray, back: sparse.csr_array) -> np.ndarray:

@@ -35,8 +35,8 @@ class Exploration(NamedTuple):
     steps: float
 
 
-def explore(walkers: Walkers, ends: np.ndarray, coordinate: np.ndarray, steps: float, key: np.uint64) -> list[Sample]:
-    """A sample for each slice. The coordinate is given by its weights on the measures. A path has about `steps`."""
+def explore(walkers: Walkers, ends: np.ndarray, coordinate: np.ndarray, steps: float, key: np.uint64) -> Exploration:
+    """The coordinate is given by its weights on the measures. A path has about `steps`."""
     rng, rows = np.random.default_rng(key), walkers.rows
     stride = 1 + 2 * int(steps / _ROUNDS_WANTED / 2.0)  # Odd, so that a chain of period 2 is seen in both phases.
     keep_every = 1 + 2 * int(steps / stride / _ROUNDS_KEPT) if np.isfinite(ends[-1]) else 1
@@ -67,7 +67,7 @@ def explore(walkers: Walkers, ends: np.ndarray, coordinate: np.ndarray, steps: f
                 break
         found = np.hstack(seen)
         samples.append(Sample(found[: rows.width], found[rows.weight], found[rows.clock]))
-    return samples
+    return Exploration(coordinate, ends, samples, steps)
 
 
 def _thinned(chains: np.ndarray, weight: int, rounds: int, rng: np.random.Generator) -> np.ndarray:

@@ -70,7 +70,7 @@ def projected(
     values = np.hstack([coordinate @ walkers.measures(sample.states) for sample in samples])
     grid = _grid(coordinate, values, _step_size(walkers, explored, rng) if fine else None)
     seen = [_rates(walkers, sample, grid, end, rng) for sample, end in zip(samples, ends, strict=True)]
-    chances = through_slices(_mixed(seen), ends, walkers.continuous, steps if fine else 0.0)
+    chances = through_slices(_mixed(seen), ends, walkers.continuous, steps if fine else None)
     chance = float(chances.at_start[grid.nearest(grid.places(walkers.measures(samples[0].states[:, :1])))].item())
     if not chance > np.exp(LEAST_LOG / 2.0):
         return None

@@ -22,9 +22,8 @@ def estimate_reach(rows: Summaries, facts: ReachFacts) -> CellResults:
     if facts.complement:
         values = 1.0 - values
     measured = chance_of(values)
-    is_steered = facts.guided or facts.split
     # Where steered chains found nothing, nothing says what one is worth, so the interval is as long as a plain one.
-    worth_of_a_chain = measured.value if is_steered and (hits or _is_out_of_reach(facts)) else 1.0
+    worth_of_a_chain = measured.value if facts.is_steered and (hits or _is_out_of_reach(facts)) else 1.0
     probability = measured.with_error_at_least(_UNSEEN_CHAINS * worth_of_a_chain / (len(rows) * facts.chains))
     warnings = list(_doubts(values, hits, probability.error, facts))
     if facts.complement:
@@ -38,7 +37,7 @@ def _is_out_of_reach(facts: ReachFacts) -> bool:
 
 
 def _doubts(values: np.ndarray, hits: float, error: float, facts: ReachFacts) -> Iterator[str]:
-    mean, steered = values.mean(), facts.guided or facts.split
+    mean, steered = values.mean(), facts.is_steered
     if _is_out_of_reach(facts):
         yield "No path leads to the target, so its probability is 0. If that is a surprise, check target(state)."
     elif not hits:

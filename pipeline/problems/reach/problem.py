@@ -19,8 +19,8 @@ from ..pilots import Pilots
 from ..problem import MAIN, CellPlan, CellResults, Exact, Problem, Role, Roles, Simulator
 from ..target import check_job
 from .estimates import estimate_reach
-from .pilots import ReachJob, choose
-from .records import Columns, ReachFacts, ReachOptions, ReachSetup
+from .pilots import choose
+from .records import Columns, ReachFacts, ReachJob, ReachOptions, ReachSetup
 from .run import Attempts
 
 _PRECISION, _LEAST_SOLVED = 1e-60, 1e-50

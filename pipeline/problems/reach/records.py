@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from ...guides.importance.function import Importance
-from ..job import Options
+from ..job import Job, Options
 from ..problem import Facts
 
 T = TypeVar("T")
@@ -12,6 +12,9 @@ T = TypeVar("T")
 
 class ReachOptions(Options):
     method: Literal["auto", "plain", "splitting", "importance-sampling"] = "auto"
+
+
+ReachJob = Job[ReachOptions]
 
 
 class ReachFacts(Facts):
@@ -34,6 +37,10 @@ class ReachFacts(Facts):
     at_least: float = 0.0
     complement: bool = False
 
+    @property
+    def is_steered(self) -> bool:
+        return self.guided or self.split
+
 
 @dataclass(frozen=True)
 class ReachSetup:
@@ -45,7 +52,7 @@ class ReachSetup:
     importance: Importance | None = None
     by_states: bool = False
     tilted: bool = False
-    steps: float = 0.0
+    steps: float | None = None
 
     @property
     def is_plain(self) -> bool:

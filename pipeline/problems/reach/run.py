@@ -8,8 +8,7 @@ from ...guides.importance.by_states import importance_by_states
 from ...guides.importance.correction import Generation
 from ...guides.importance.function import Importance
 from ...guides.window import DEFENCE, Window
-from ..job import Job
-from .records import Columns, ReachOptions, ReachSetup
+from .records import Columns, ReachJob, ReachSetup
 
 _MOST_GENERATIONS = 100
 
@@ -17,7 +16,7 @@ _MOST_GENERATIONS = 100
 class Attempts:
     """Simulates a cell's randomizations. The last one leaves its `arrivals` and, if `traced`, its `generations`."""
 
-    def __init__(self, job: Job[ReachOptions], setup: ReachSetup, traced: bool = False) -> None:
+    def __init__(self, job: ReachJob, setup: ReachSetup, traced: bool = False) -> None:
         self._traced = traced
         self.generations: list[Generation] = []
         self.arrivals: list[np.ndarray] = []

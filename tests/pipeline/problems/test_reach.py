@@ -292,6 +292,6 @@ class ErlangQueues(JumpChain):
 
 
 def test_no_solved_state_is_hopeless_because_its_ways_lead_beyond_the_rest():
-    solved = importance_by_states(ErlangQueues(), 0.0)
+    solved = importance_by_states(ErlangQueues(), None)
     assert not solved.sure
     assert solved.importance.logs[0].min() > math.log(solved.importance.chance) - 10
