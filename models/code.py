@@ -7,7 +7,7 @@ import re
 import sys
 import sysconfig
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -45,6 +45,7 @@ def is_installed(value: Any) -> bool:
     return package_of(value) in {"arrayrqmc", *sys.stdlib_module_names} or "-packages" in file
 
 
+@cache
 def is_own(name: str, file: str | None) -> bool:
     """Whether the module of that name and file is the user's, and not Python's, this package's or an installed one."""
     package = name.partition(".")[0]

@@ -1,6 +1,10 @@
-"""Comparing methods: variance reduction factors and rates of convergence, each with its uncertainty."""
+"""Comparing methods: variance reduction factors and rates of convergence, each with its uncertainty.
 
-from collections.abc import Callable
+The stages work on bare variables. Those of one Dataset need no aligning, which would take most of a small run's time.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -8,13 +12,17 @@ from scipy import special
 
 from .assemble import METHOD_AXES
 
-_Variables = dict[str, xr.DataArray]
+_Given = Mapping[Hashable, xr.Variable]
+_Added = dict[str, xr.Variable]
 
 
 def reduction_factors(results: xr.Dataset) -> xr.Dataset:
     """Add `variance`, `vrf` and `efficiency`. Where Monte Carlo is not among the results, old factors are kept."""
     has_baseline = "point_set" in results.coords and (results["point_set"] == "mc").any()
-    return results if "vrf" in results and not has_baseline else _with(_factors, results)
+    if "vrf" in results and not has_baseline:
+        return results
+    is_mean = "output" in results.coords or results.attrs.get("problem") == "mean"
+    return _with(partial(_factors, confidence=results.attrs.get("confidence", 0.95), pools_k=is_mean), results)
 
 
 def slopes(results: xr.Dataset) -> xr.Dataset:
@@ -22,33 +30,32 @@ def slopes(results: xr.Dataset) -> xr.Dataset:
     return _with(_slopes, results)
 
 
-def _with(stage: Callable[[xr.Dataset], _Variables], results: xr.Dataset) -> xr.Dataset:
+def _with(stage: Callable[[_Given], _Added], results: xr.Dataset) -> xr.Dataset:
     """Add a stage's variables. A point set or k that was selected by itself is a dimension for the stage's sake."""
     single = [dim for dim in METHOD_AXES if dim not in results.dims]
-    whole = results.expand_dims(single)
+    whole = (results.expand_dims(single) if single else results).variables
     with np.errstate(all="ignore"):
         added = stage(whole)
     order = whole["estimate"].dims
     for name, values in added.items():
         values = values.transpose(*(dim for dim in order if dim in values.dims))
-        added[name] = values.isel(dict.fromkeys(single, 0), drop=True, missing_dims="ignore")
+        added[name] = values.isel(dict.fromkeys(single, 0), missing_dims="ignore")
     return results.assign(added)
 
 
-def _factors(results: xr.Dataset) -> _Variables:
-    confidence = results.attrs.get("confidence", 0.95)
+def _factors(results: _Given, confidence: float, pools_k: bool) -> _Added:
     error, freedom = results["std_error"], results["degrees_of_freedom"]
     # Deviations, not variances, are compared: the square of a rare event's error can underflow.
-    deviation = error * np.sqrt(results["completed"] * results["chains"])
+    deviation = error * (results["completed"] * results["chains"]) ** 0.5
     speed = results["chains"] / results["seconds"]
-    is_mc = results["point_set"] == "mc"
+    is_mc = results["point_set"].to_base_variable() == "mc"
     base = deviation.where(is_mc).max("point_set")
     base_freedom = freedom.where(is_mc).max("point_set")
     base_speed = speed.where(is_mc).max("point_set")
-    if "output" in results.coords or results.attrs.get("problem") == "mean":
+    if pools_k:
         scale = base.max("k")
         pooled = ((base / scale) ** 2 * base_freedom).sum("k", min_count=1) / base_freedom.sum("k")
-        base, base_freedom = scale * np.sqrt(pooled), base_freedom.sum("k")
+        base, base_freedom = scale * pooled**0.5, base_freedom.sum("k")
     vrf = ((base / deviation.where(deviation > 0)) ** 2).where(~is_mc | error.isnull(), 1.0)
     added = {"variance": error**2 * results["completed"], "vrf": vrf, "efficiency": vrf * speed / base_speed}
     for name, tail in (("low", 0.5 + confidence / 2.0), ("high", 0.5 - confidence / 2.0)):
@@ -58,7 +65,7 @@ def _factors(results: xr.Dataset) -> _Variables:
     return added
 
 
-def _slopes(results: xr.Dataset) -> _Variables:
+def _slopes(results: _Given) -> _Added:
     error = results["estimate"] - results["exact"]
     size = _log(results["chains"])
     log_variance = 2.0 * _log(results["std_error"]) + _log(results["completed"])
@@ -68,11 +75,11 @@ def _slopes(results: xr.Dataset) -> _Variables:
     return {"error": error} | _line("variance", size, log_variance, noise) | _line("error", size, log_error)
 
 
-def _log(values: xr.DataArray) -> xr.DataArray:
+def _log(values: xr.Variable) -> xr.Variable:
     return xr.apply_ufunc(np.log, values.where(values > 0))
 
 
-def _line(name: str, x: xr.DataArray, y: xr.DataArray, noise: xr.DataArray | None = None) -> _Variables:
+def _line(name: str, x: xr.Variable, y: xr.Variable, noise: xr.Variable | None = None) -> _Added:
     """Least squares along k. The slope's error is the larger of what the residuals and each point's `noise` give."""
     x = x.where(y.notnull())
     count = y.notnull().sum("k")

@@ -64,22 +64,20 @@ def _is_off(estimate: Estimate, exact: np.ndarray, excused: np.ndarray | bool) -
     return bool(np.any((np.abs(estimate.value - exact) > allowed + _EXACT_TO * np.abs(exact)) & ~np.asarray(excused)))
 
 
-def disagreements(results: xr.Dataset, methods: Sequence[str], names: Sequence[str]) -> xr.DataArray:
+def disagreements(results: xr.Dataset, methods: Sequence[str], names: Sequence[str]) -> xr.Variable:
     """The cells whose estimates lie too far from the most precise of those that differ only along `methods`.
 
     The most precise one is marked too, since it may be the one that is wrong.
     """
-    cells = results["completed"]
+    cells = results.variables["completed"]
     marked = xr.zeros_like(cells, bool)
     for name in names:
-        value, error = results[name], results[variable(name, "std_error")]
+        value, error = results.variables[name], results.variables[variable(name, "std_error")]
         within = [dim for dim in value.dims if dim not in cells.dims]
         best = (error == error.where(error > 0.0).min(methods)) & value.notnull()
         gap = abs(value - value.where(best).max(methods))
         fewest = cells.where(cells > 1).min(methods).fillna(2)
-        chance = (
-            FALSE_ALARM / max(value.size // results["completed"].size, 1) / np.prod([cells.sizes[d] for d in methods])
-        )
+        chance = FALSE_ALARM / max(value.size // cells.size, 1) / np.prod([cells.sizes[d] for d in methods])
         allowed = student(np.maximum(fewest / 2.0 - 1.0, 1.0), chance) * np.hypot(error, error.where(best).max(methods))
         far = (gap > allowed + _EXACT_TO * abs(value)) & (error > 0.0)
         marked = marked | (far | (best & far.any(methods))).any(within)

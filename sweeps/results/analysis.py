@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -123,7 +124,7 @@ class Analyst:
 
 def attributes_of(manifest: Manifest) -> dict[str, Any]:
     """What the results say of their own making."""
-    versions = {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
+    versions = _versions()
     return {
         FORMAT_KEY: FORMAT,
         "arrayrqmc_version": versions["arrayrqmc"],
@@ -133,6 +134,11 @@ def attributes_of(manifest: Manifest) -> dict[str, Any]:
         "sweep": json.dumps(manifest.sweep, ensure_ascii=False),
         "versions": json.dumps(versions),
     }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _PACKAGES} | {"python": platform.python_version()}
 
 
 def _status(results: xr.Dataset) -> str:
