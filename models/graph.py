@@ -147,20 +147,43 @@ class StateSpace:
     ends: np.ndarray
 
 
+class Search:
+    """A search breadth first that can be taken deeper. Raises `TooManyStates` after expanding `limit` states."""
+
+    def __init__(
+        self, model: JumpChain, ends: Callable[[State], bool], limit: int, budget: Budget | None = None
+    ) -> None:
+        self._graph = Graph(model, initial_states(model), budget)
+        self._ends, self._left = ends, limit
+        self._flags: list[bool] = []
+        self._level = self._first_of_level = 0
+
+    def to_depth(self, depth: float) -> StateSpace:
+        """With the jumps out of every state that is no more than so many jumps from the start."""
+        states, flags = self._graph.states, self._flags
+        while self._level <= depth and self._first_of_level < len(states):
+            level = range(self._first_of_level, len(states))
+            for number in level:
+                if not self._is_end(number):
+                    self._expand(number)
+            self._level, self._first_of_level = self._level + 1, level.stop
+        flags += [bool(self._ends(state)) for state in states[len(flags) :]]
+        return StateSpace(list(states), self._graph.rates(), np.array(flags))
+
+    def _is_end(self, number: int) -> bool:
+        if number == len(self._flags):
+            self._flags.append(bool(self._ends(self._graph.states[number])))
+        return self._flags[number]
+
+    def _expand(self, number: int) -> None:
+        self._graph.expand(number)
+        self._left -= 1
+        if self._left < 0:
+            raise TooManyStates
+
+
 def explore(
     model: JumpChain, ends: Callable[[State], bool], limit: int, depth: float = math.inf, budget: Budget | None = None
 ) -> StateSpace:
-    """Search breadth first, to `depth` jumps. Raises `TooManyStates` after expanding `limit` states."""
-    graph = Graph(model, initial_states(model), budget)
-    flags: list[bool] = []
-    expanded = level = 0
-    while len(flags) < len(graph.states):
-        for number in range(len(flags), len(graph.states)):
-            flags.append(bool(ends(graph.states[number])))
-            if not flags[-1] and level <= depth:
-                graph.expand(number)
-                expanded += 1
-                if expanded > limit:
-                    raise TooManyStates
-        level += 1
-    return StateSpace(graph.states, graph.rates(), np.array(flags))
+    """A whole `Search`, or one to `depth` jumps."""
+    return Search(model, ends, limit, budget).to_depth(depth)

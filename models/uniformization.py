@@ -9,7 +9,7 @@ from scipy import special
 
 from .base import JumpChain
 from .errors import ModelError, TooManyStates
-from .graph import explore
+from .graph import Search
 
 MOST_STEPS = 10_000_000
 
@@ -103,9 +103,10 @@ def truncation(events: float, precision: float) -> int:
 def largest_rate(model: JumpChain, precision: float, most_states: int = 200_000, enough: float = np.inf) -> float:
     """The largest total rate within as many jumps as uniformization at that rate takes, or one above `enough`."""
     rate, depth = 0.0, 0
+    search = Search(model, model.stop, most_states)
     try:
         for _ in range(100):
-            found = float(explore(model, model.stop, most_states, depth).rates.sum(axis=1).max())
+            found = float(search.to_depth(depth).rates.sum(axis=1).max())
             if found <= rate:
                 return rate or 1.0
             if found > enough:
