@@ -158,9 +158,11 @@ class Solution:
         self._phases = phases if region.horizon else 1
         self._ageing = self._phases / region.horizon if region.horizon else 0.0
         diagonal = sparse.diags_array(np.where(self.inside, self.leaving + self._ageing, 1.0))
+        # Jumps to the border are kept out of the matrix. The border is large, and would fill its factors in.
+        within = self._moves @ sparse.diags_array(1.0 * self.inside)
         try:
             # Pivots on the diagonal keep the digits of tiny values, as no other entry is then subtracted from.
-            self._factors = linalg.splu(sparse.csc_array(diagonal - self._moves), "MMD_AT_PLUS_A", 0.0)
+            self._factors = linalg.splu(sparse.csc_array(diagonal - within), "MMD_AT_PLUS_A", 0.0)
         except RuntimeError:
             raise Unsolvable from None
         self.times = self._times()
@@ -182,9 +184,10 @@ class Solution:
         """The expected cost still to come, by phase, node and output."""
         inside = self.inside[:, None]
         at_the_end = np.where((self.kinds == BORDER)[:, None], 0.0, final)
+        paying = running + self._moves @ np.where(inside, 0.0, at_the_end)
         values, later = [], final
         for _ in range(self._phases):
-            later = self._factors.solve(np.where(inside, running + self._ageing * later, at_the_end))
+            later = self._factors.solve(np.where(inside, paying + self._ageing * later, at_the_end))
             values.append(later)
         return np.array(values[::-1])
 
