@@ -94,7 +94,7 @@ class CodeCache(NullCache):
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function, code = self._function, self._function.__code__
-        which = function.__module__, function.__qualname__, code.co_filename, code.co_firstlineno, code.co_code
+        which = function.__module__, function.__qualname__, code.co_firstlineno, code.co_code
         closure = dumps([cell.cell_contents for cell in function.__closure__ or ()])
         tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
         processor = codegen.magic_tuple()

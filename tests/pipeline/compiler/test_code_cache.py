@@ -33,6 +33,12 @@ def test_code_is_kept_for_each_signature_and_source():
     assert [compiles(*call) for call in calls * 2] == [True] * 3 + [False] * 3
 
 
+def test_an_install_in_another_place_finds_the_same_code(monkeypatch):
+    assert compiles()
+    monkeypatch.setattr(tripled, "__code__", tripled.__code__.replace(co_filename="elsewhere/kernels.py"))
+    assert not compiles()
+
+
 @pytest.mark.parametrize(
     "damage",
     [
