@@ -75,4 +75,4 @@ def binomial(key: np.uint64, trials: int, probability: float) -> int:
 
 def next_key(rng: np.random.Generator) -> np.uint64:
     """A key for one more run."""
-    return rng.integers(2**64, dtype=np.uint64)
+    return u64(rng.bit_generator.random_raw())

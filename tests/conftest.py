@@ -52,9 +52,9 @@ def assert_within_errors(estimate, error, exact, limit=4.5):
 
 def assert_same_results(first, second):
     """Every bit agrees, but for what depends on the clock."""
-    first, second = (results.drop_vars(TIMINGS).drop_attrs() for results in (first, second))
-    assert set(first.variables) == set(second.variables)
-    for name in first.variables:
+    first, second = (results.drop_vars(TIMINGS).variables for results in (first, second))
+    assert set(first) == set(second)
+    for name in first:
         assert first[name].dims == second[name].dims, name
         np.testing.assert_array_equal(first[name].values.tolist(), second[name].values.tolist(), err_msg=name)
 

@@ -55,16 +55,17 @@ class PlainWalkers(ABC):
                 raise self.method.step_limit(self.model)
             if self.method.family.sorts and self.method.sort != "none":
                 keys = chains[rows.log] if self.course.importance else self.scores(chains)
-                chains = chains[:, np.argsort(keys, kind="stable")]
+                chains = chains.take(keys.argsort(kind="stable"), axis=1)
             self.step(chains, self.draw(chains), settings)
             going = chains[rows.status] == GOING
             if not self.continuous:
                 chains[rows.status, going & (chains[rows.clock] >= settings[0])] = PARKED
                 going = chains[rows.status] == GOING
             self.work, taken = self.work + len(going), taken + 1
-            aside.append(chains[:, ~going])
-            chains = chains[:, going]
-        return np.hstack([*aside, chains])
+            if not going.all():
+                aside.append(chains.compress(~going, axis=1))
+                chains = chains.compress(going, axis=1)
+        return np.concatenate([*aside, chains], axis=1)
 
     def draw(self, chains: np.ndarray) -> np.ndarray:
         """The next points, a column for each chain."""
@@ -76,7 +77,7 @@ class PlainWalkers(ABC):
     def log_at(self, measures: np.ndarray, otherwise: np.ndarray, settings: Sequence[float]) -> np.ndarray:
         if not self.course.importance:
             return otherwise
-        return self._log_of(np.vstack([measures[2:], otherwise, measures[:2]]), settings)[0]
+        return self._log_of(np.concatenate([measures[2:], otherwise[None], measures[:2]]), settings)[0]
 
     @property
     @abstractmethod

@@ -5,8 +5,10 @@ import numpy as np
 
 def clone(weights: np.ndarray, effort: float, uniform: float) -> np.ndarray:
     """Systematic resampling: each survivor gets its due share of the effort, rounded down or up at random."""
-    due = np.cumsum(weights)
-    return np.diff(np.floor(due / due[-1] * effort + uniform), prepend=0.0).astype(np.int64)
+    due = weights.cumsum()
+    so_far = np.zeros(len(due) + 1, np.int64)
+    so_far[1:] = due / due[-1] * effort + uniform
+    return so_far[1:] - so_far[:-1]
 
 
 def roulette(levels: np.ndarray, reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -48,10 +48,11 @@ class Window:
             self.stride = max(self.stride * 2 // 3, 1)
         elif adapts and len(outside) < _FEW_OUTSIDE * len(due):
             self.stride = min(self.stride * 3 // 2 + 1, _MOST_STRIDE)
-        if not due[outside].any():
-            return chains[:, due > 0.0]
+        due_outside = due[outside]
+        if not due_outside.any():
+            return chains.compress(due > 0.0, axis=1)
         copies = np.ones(len(due), int)
-        copies[outside] = clone(due[outside], due[outside].sum(), self._rng.random())
+        copies[outside] = clone(due_outside, due_outside.sum(), self._rng.random())
         kept = outside[copies[outside] > 0]
-        chains[self._weight, kept] /= due[kept]
+        chains[self._weight][kept] /= due[kept]
         return chains.repeat(copies, axis=1)

@@ -138,4 +138,4 @@ def recurrence_walkers(model: Recurrence, method: Method, course: Course) -> Rec
 
 
 def _measures(moved: _Moved) -> np.ndarray:
-    return np.vstack([np.zeros_like(moved.scores), moved.scores, moved.states])
+    return np.concatenate([np.zeros((1, len(moved.scores))), moved.scores[None], moved.states])

@@ -50,7 +50,7 @@ class TableWalkers(PlainWalkers):
     def step(self, chains: np.ndarray, uniforms: np.ndarray, settings: Sequence[float]) -> None:
         rows, numbers = self.rows, chains[self.own_row].astype(int)
         known, columns = self._known.expanded(numbers), np.arange(len(numbers))
-        rates, goals = known.rates[:, numbers], known.goals[:, numbers]
+        rates, goals = known.rates.take(numbers, axis=1), known.goals.take(numbers, axis=1)
         if self._clocked or self._model.horizon is None:
             rates = np.where((goals == numbers) & (known.status[goals] == GOING), 0.0, rates)
         tilt = self._tilt(known, chains, rates, goals, settings)
@@ -71,16 +71,17 @@ class TableWalkers(PlainWalkers):
                 chains[rows.clock] += 1.0
             chains[rows.weight] /= defence + (1.0 - defence) * np.where(jumps, tilt[chosen, columns], 1.0) / ratio
         numbers = np.where(jumps, goals[chosen, columns], numbers)
-        chains[: rows.width], chains[self.own_row] = known.measures[2:, numbers], numbers
+        measures = known.measures.take(numbers, axis=1)
+        chains[: rows.width], chains[self.own_row] = measures[2:], numbers
         chains[rows.status] = np.where(jumps, known.status[numbers], PARKED if self._clocked else ENDED)
-        chains[rows.log] = self.log_at(known.measures[:, numbers], chains[rows.log], settings)
+        chains[rows.log] = self.log_at(measures, chains[rows.log], settings)
 
     def _tilt(
         self, known: Arrays, chains: np.ndarray, rates: np.ndarray, goals: np.ndarray, settings: Sequence[float]
     ) -> np.ndarray:
         logs, status = chains[self.rows.log], known.status[goals]
         if self.course.tilted:
-            after = np.array([self.log_at(known.measures[:, row], logs, settings) for row in goals])
+            after = np.array([self.log_at(known.measures.take(row, axis=1), logs, settings) for row in goals])
             after = np.where(status == ON_TARGET, 0.0, np.where(status == ENDED, 2.0 * LEAST_LOG, after))
             return np.exp(np.clip(after - logs, -MOST_LOG_TILT, MOST_LOG_TILT))
         if not self.course.exploring:
