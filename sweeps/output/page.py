@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from ...pipeline.analysis.names import variable as companion
 from ..errors import SweepError
@@ -26,6 +28,7 @@ from .tables import Grid, answer_tables, estimates_in, has_only_errors, rounded
 from .terminal import title
 
 _MOST_PANELS, _MOST_ROWS, _MOST_OPEN_ROWS = 8, 2000, 20
+_SVG_DPI = 72
 _MEASURES: dict[Any, str] = {"bias": "Bias", "mse": "Mean squared error", "mae": "Mean absolute error"}
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
@@ -151,12 +154,19 @@ def _panels(data: xr.Dataset, name: str, within: tuple[str, ...], draw: Callable
             continue
         fixed = [key for key, value in panel[name].coords.items() if not value.ndim]
         caption = ", ".join(f"{key} = {panel[key].item()}" for key in fixed)
-        figure, image = Figure(figsize=(6.0, 4.2), layout="constrained"), io.BytesIO()
-        with warnings.catch_warnings(action="ignore"):  # such as of a letter that the font lacks
-            draw(panel, figure.add_subplot()).set_title(plots.as_text(caption), fontsize="medium")
-            figure.savefig(image, format="svg", metadata={"Date": None})
-        source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+        source = f"data:image/svg+xml;base64,{base64.b64encode(_svg(partial(draw, panel), caption)).decode()}"
         images.append(f'<img src="{source}" alt="{escape(f"Plot of {name}. {caption}")}">')
         if len(images) > _MOST_PANELS:
             break
     return images
+
+
+def _svg(draw: Callable[..., Any], caption: str) -> bytes:
+    """The layout is done once. A figure that lays itself out measures all its text three times."""
+    figure, image = Figure(figsize=(6.0, 4.2), dpi=_SVG_DPI), io.BytesIO()
+    canvas = FigureCanvasSVG(figure)
+    with warnings.catch_warnings(action="ignore"):  # such as of a letter that the font lacks
+        draw(figure.add_subplot()).set_title(plots.as_text(caption), fontsize="medium")
+        TightLayoutEngine(pad=0.4).execute(figure)
+        canvas.print_svg(image, metadata={"Date": None})
+    return image.getvalue()
