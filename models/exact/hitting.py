@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ..base import JumpChain, start_of
 from ..budget import Budget
@@ -63,6 +63,8 @@ class HittingTime:
         return quantile + float(alive @ self._remaining / alive.sum()) if alive.any() else quantile
 
     def _solve(self, q: float) -> float:
+        from scipy import optimize
+
         tick, powers = self._powers
         self._budget.spend(len(powers) * powers[0].size)
         law, ticks = np.eye(1, len(powers[0]))[0], 0

@@ -5,7 +5,6 @@ from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import optimize
 
 from .cycles import Cycles
 
@@ -67,6 +66,7 @@ class Distribution(ABC):
 
     def solve(self, q: float) -> float:
         """Where the whole sample's cdf passes q."""
+        from scipy import optimize
 
         @cache
         def miss(t: float) -> float:
