@@ -38,5 +38,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[test,lint,docs]"
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[test,lint,docs]"
 	touch $@ .venv/product
