@@ -5,6 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import dask.system
 import numpy as np
 import pytest
 import threadpoolctl
@@ -57,6 +58,13 @@ def assert_same_results(first, second):
     for name in first:
         assert first[name].dims == second[name].dims, name
         np.testing.assert_array_equal(first[name].values.tolist(), second[name].values.tolist(), err_msg=name)
+
+
+@pytest.fixture(autouse=True)
+def one_thread_for_statistics(request, monkeypatch):
+    """Tiny randomizations run slower on two threads than on one, and other tests have the other core."""
+    if request.path.is_relative_to(ROOT / "tests" / "pipeline"):
+        monkeypatch.setattr(dask.system, "CPU_COUNT", 1)
 
 
 @pytest.fixture
