@@ -1,6 +1,8 @@
 """Errors about a model, and how they point at the user's code."""
 
 import difflib
+import inspect
+import re
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -8,6 +10,7 @@ from pathlib import Path
 
 _OURS = tuple(str(Path(__file__).parent.parent / name) for name in ("models", "pipeline", "store", "sweeps"))
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_WRONG_ARGUMENTS = re.compile(r"TypeError: \S+\.(\w+)\(\) (takes|missing) .*positional argument")
 
 
 class ModelError(ValueError):
@@ -36,6 +39,21 @@ def describe(error: BaseException) -> str:
         if not frame.filename.startswith((*_OURS, *_LIBRARIES, "<frozen", "<kernel"))
     ]
     if not frames:
-        return text
+        return text + _right_arguments(text)
     frame = frames[-1]
     return f"{text} ({Path(frame.filename).name}, line {frame.lineno}{': ' + frame.line if frame.line else ''})"
+
+
+def _right_arguments(text: str) -> str:
+    """How to declare a model's method, if this package called one that takes other arguments."""
+    from .base import JumpChain, Recurrence
+
+    if not (match := _WRONG_ARGUMENTS.match(text)):
+        return ""
+    name = match[1]
+    forms = [
+        f"{name}({', '.join(inspect.signature(method).parameters)}) in a {kind.__name__}"
+        for kind in (Recurrence, JumpChain)
+        if callable(method := getattr(kind, name, None))
+    ]
+    return f". Declare it as {', or '.join(forms)}" if forms else ""

@@ -8,7 +8,7 @@ import pytest
 from conftest import run
 
 from arrayrqmc import models
-from arrayrqmc.models import Recurrence, exponential, poisson
+from arrayrqmc.models import JumpChain, Recurrence, exponential, poisson
 from arrayrqmc.sweeps import SweepError
 
 SMALL = {"problem": "mean", "point_sets": "sobol-lms", "k": 6, "replications": 4}
@@ -183,3 +183,16 @@ def test_a_ragged_list_is_refused_each_time():
     for _ in range(2):
         with pytest.raises(SweepError, match="RAGGED, whose rows differ in length"):
             run(SMALL | {"model": Walk})
+
+
+def test_a_method_with_the_other_kinds_arguments_is_told_its_own():
+    class Walk(JumpChain):
+        horizon, start = 3.0, 0
+
+        def jumps(self, n):
+            return [(n + 1, 1.0)]
+
+        def cost(self, n, j):
+            return n
+
+    assert re.search(r"missing .* 'j'\. Declare it as .* cost\(self, state\) in a JumpChain", failure(Walk))

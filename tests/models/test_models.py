@@ -78,7 +78,7 @@ def write(here, body, base="Recurrence", settings=""):
         ("def step(self, x, u, j):\n    a, b = u\n    return a", "line 8.*uniforms_per_step"),
         ("def step(self, x, u, j):\n    return x, u[0]", r"step \(mine.py, line 7\) returns 2 number.*must return 1"),
         ("def step(self, x, u, j):\n    x += u[0]", "returns None"),
-        ("def step(self, x, u):\n    return x", "takes 3 positional arguments"),
+        ("def step(self, x, u):\n    return x", r"takes 3 .* Declare it as step\(self, state, u, j\) in a Recurrence"),
         ("def step(self, x, u, j):\n    return x + self.rat", "no attribute 'rat'.*line 8"),
         ("def step(self, x, u, j):\n    return x + random.random()", "random numbers of its own"),
         ("def step(self, x, u, j):\n    return x + len(open(__file__).name)", r"not compile \(mine.py, line 8\).*open"),
