@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 import threadpoolctl
 from hypothesis import settings
+from typer.testing import CliRunner
 
 from arrayrqmc import sweeps
+from arrayrqmc.sweeps.cli import app
 
 # Property tests draw the same examples on every run. The first one may have to compile.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -44,6 +46,13 @@ def command(*words, cwd=None, status=0, **arguments):
     return done
 
 
+def output_of(*words):
+    """What a command prints. It runs in this process, which spares the imports, and must succeed."""
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
 def assert_within_errors(estimate, error, exact, limit=4.5):
     """A correct method misses by 4.5 standard errors once in about 10,000 tries with 40 replications."""
     misses = np.abs(np.asarray(estimate - exact)) / np.asarray(error + 1e-11 * abs(exact) + 0 * estimate)
@@ -65,6 +74,12 @@ def one_thread_for_statistics(request, monkeypatch):
     """Tiny randomizations run slower on two threads than on one, and other tests have the other core."""
     if request.path.is_relative_to(ROOT / "tests" / "pipeline"):
         monkeypatch.setattr(dask.system, "CPU_COUNT", 1)
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_the_disk(monkeypatch):
+    """Only a power cut could tell. Commands still wait, and `store/test_damage.py` checks the order of the waits."""
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
 
 @pytest.fixture

@@ -12,11 +12,9 @@ import sysconfig
 import zipfile
 
 import pytest
-from conftest import ROOT, assert_within_errors, run
-from typer.testing import CliRunner
+from conftest import ROOT, assert_within_errors, output_of, run
 
 from arrayrqmc.sweeps import catalogue
-from arrayrqmc.sweeps.cli import app
 from arrayrqmc.sweeps.reading.settings import KEYS
 
 MAY_IMPORT = {"models": set(), "store": set(), "pipeline": {"models"}, "sweeps": {"models", "pipeline", "store"}}
@@ -90,8 +88,7 @@ def test_the_manuals_code_runs(page, here):
             (here / name[1]).write_text(code, "utf-8")
         elif language == "console":
             for line in re.findall(r"^\$ arrayrqmc (.*)", code, re.MULTILINE):
-                done = CliRunner().invoke(app, shlex.split(line, comments=True), catch_exceptions=False)
-                assert done.exit_code == 0, done.output
+                output_of(*shlex.split(line, comments=True))
                 ran += 1
         else:
             assert language == "python"

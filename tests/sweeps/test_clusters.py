@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 import distributed
 import psutil
 import pytest
-from conftest import BIN, assert_same_results, assert_within_errors, command, run
+from conftest import BIN, assert_same_results, assert_within_errors, command, output_of, run
 
 from arrayrqmc.models import JumpChain, Recurrence
 from arrayrqmc.store import StoreError
@@ -197,7 +197,7 @@ def test_a_signal_saves_the_work_and_says_how_to_go_on(here, number, undisturbed
     assert "Traceback" not in message
     assert stored("out") >= seen
     assert f"Partial: {100_000 - stored('out'):,} randomizations are missing" in " ".join(
-        command("show", "out").stdout.split()
+        output_of("show", "out").split()
     )
 
 

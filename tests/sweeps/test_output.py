@@ -9,7 +9,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from conftest import BIN, command, run
+from conftest import BIN, command, output_of, run
 from matplotlib import pyplot
 
 from arrayrqmc import sweeps
@@ -145,7 +145,7 @@ def test_from_new_to_a_report_on_the_command_line(here):
     assert "\x1b" not in done.stderr
     _, every_cell = command("show", "my-queue.zarr").stdout.split("\n\n", 1)
     assert every_cell in done.stdout
-    assert command("show", "my-queue.zarr", "--csv").stdout.count("\n") == 25
+    assert output_of("show", "my-queue.zarr", "--csv").count("\n") == 25
     command("report", "my-queue.zarr")
     assert "mean_wait" in Page(here / "my-queue.html").text
 

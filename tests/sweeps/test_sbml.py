@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from conftest import ROOT, assert_same_results, assert_within_errors, command, run
+from conftest import ROOT, assert_same_results, assert_within_errors, command, output_of, run
 from sbml_models import event, made, network
 from scipy import stats
 
@@ -265,7 +265,7 @@ def test_a_file_runs_from_the_command_line_and_is_plotted(file, here):
     assert "sd over paths" in done.stdout
     assert "1 of 1 pilot run in" in done.stderr
     assert len(plot_course("network.zarr").lines) == 1
-    command("report", "network.zarr")
+    output_of("report", "network.zarr")
     assert "Time course" in (here / "network.html").read_text("utf-8")
 
 

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import assert_same_results, command, run
+from conftest import assert_same_results, output_of, run
 
 from arrayrqmc.models import JumpChain
 from arrayrqmc.sweeps import estimate, open_results
@@ -105,7 +105,7 @@ def test_the_solver_gives_up_at_its_budget_and_says_so(here):
 
 def test_a_larger_budget_tries_again_and_a_smaller_one_loses_nothing(here):
     small = {"k": 4, "replications": 2}
-    assert "exact solver gave up" in command("run", "lt04-geo-queue", "--set=k=4", "--set=exact=1e-9").stdout
+    assert "exact solver gave up" in output_of("run", "lt04-geo-queue", "--set=k=4", "--set=exact=1e-9")
     for exact in (True, 1e-9):
         results = run("lt04-geo-queue", "lt04-geo-queue.zarr", overrides=small | {"exact": exact})
         assert results.exact.notnull().all()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import assert_within_errors, command, run
+from conftest import assert_within_errors, output_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -144,8 +144,8 @@ def test_a_store_gains_quantiles_and_gives_others_without_simulating(here):
     np.testing.assert_array_equal(after.estimate, before.estimate)
     check_gamma(open_results("total.zarr", q=LEVELS).sel(output="loss"), 10)
     assert len(plot_cdf(after).lines) >= 2
-    assert "cost quantile" in command("show", "total.zarr").stdout
-    command("report", "total.zarr", "--out", "total.html")
+    assert "cost quantile" in output_of("show", "total.zarr")
+    output_of("report", "total.zarr", "--out", "total.html")
     assert "Law of the costs" in (here / "total.html").read_text()
 
 

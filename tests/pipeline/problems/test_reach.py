@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import assert_same_results, assert_within_errors, command, run
+from conftest import assert_same_results, assert_within_errors, output_of, run
 from scipy import stats
 
 from arrayrqmc.models import JumpChain, Recurrence, changed, normal
@@ -266,7 +266,7 @@ def test_a_store_a_cluster_and_the_report(here):
     sweep = REACH | {"model": Arrivals, "k": [5, 6], "replications": 4, "exact": False}
     run(sweep | {"k": 5}, "out.zarr")
     assert_same_results(run(sweep, "out.zarr", scheduler="processes", workers=2), run(sweep))
-    command("report", "out.zarr")
+    output_of("report", "out.zarr")
     assert "probability" in (here / "out.html").read_text()
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import assert_same_results, assert_within_errors, command, run
+from conftest import assert_same_results, assert_within_errors, output_of, run
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -300,7 +300,7 @@ def test_a_store_that_grows_and_its_replications(here):
     np.testing.assert_allclose(open_replications("queue.zarr").estimate.mean("replication"), results.estimate)
     np.testing.assert_allclose(derive("queue.zarr", lambda n: 2 * n).std_error, 2 * results.std_error, rtol=0.05)
     assert open_results("queue.zarr", confidence=0.5).regenerative.all()
-    assert "by cycles" in command("show", "queue.zarr").stdout
+    assert "by cycles" in output_of("show", "queue.zarr")
 
 
 def test_estimate_takes_fewer_chains_unless_told():
