@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALLER := $(BIN)/python -m pip
 
 .PHONY: run test lint docs bench
 
@@ -34,9 +35,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+	$(INSTALLER) install --quiet -e .
 	touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[test,lint,docs]"
+	$(INSTALLER) install --quiet -e ".[test,lint,docs]"
 	touch $@ .venv/product
