@@ -157,23 +157,22 @@ class Search:
         self._ends, self._left = ends, limit
         self._flags: list[bool] = []
         self._level = self._first_of_level = 0
+        self._flag_new_states()
 
     def to_depth(self, depth: float) -> StateSpace:
         """With the jumps out of every state that is no more than so many jumps from the start."""
-        states, flags = self._graph.states, self._flags
+        states = self._graph.states
         while self._level <= depth and self._first_of_level < len(states):
             level = range(self._first_of_level, len(states))
             for number in level:
-                if not self._is_end(number):
+                if not self._flags[number]:
                     self._expand(number)
             self._level, self._first_of_level = self._level + 1, level.stop
-        flags += [bool(self._ends(state)) for state in states[len(flags) :]]
-        return StateSpace(list(states), self._graph.rates(), np.array(flags))
+            self._flag_new_states()
+        return StateSpace(list(states), self._graph.rates(), np.array(self._flags))
 
-    def _is_end(self, number: int) -> bool:
-        if number == len(self._flags):
-            self._flags.append(bool(self._ends(self._graph.states[number])))
-        return self._flags[number]
+    def _flag_new_states(self) -> None:
+        self._flags += [bool(self._ends(state)) for state in self._graph.states[len(self._flags) :]]
 
     def _expand(self, number: int) -> None:
         self._graph.expand(number)
@@ -182,8 +181,6 @@ class Search:
             raise TooManyStates
 
 
-def explore(
-    model: JumpChain, ends: Callable[[State], bool], limit: int, depth: float = math.inf, budget: Budget | None = None
-) -> StateSpace:
-    """A whole `Search`, or one to `depth` jumps."""
-    return Search(model, ends, limit, budget).to_depth(depth)
+def explore(model: JumpChain, ends: Callable[[State], bool], limit: int, budget: Budget | None = None) -> StateSpace:
+    """A `Search` to its end."""
+    return Search(model, ends, limit, budget).to_depth(math.inf)

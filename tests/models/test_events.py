@@ -18,7 +18,7 @@ from arrayrqmc.models.events.formulas import NAN, in_order, variable
 from arrayrqmc.models.events.ranges import ANY, WHOLE, Range
 from arrayrqmc.models.events.reading import events_of, sample_states, state_of
 from arrayrqmc.models.events.translation import translated_jumps
-from arrayrqmc.models.graph import explore
+from arrayrqmc.models.graph import Search
 
 GRID = list(itertools.product(range(-4, 6), range(-4, 6), range(-1, 3)))
 GRID_RANGES = [Range(-4.0, 5.0, True), Range(-4.0, 5.0, True), Range(-1.0, 2.0, True)]
@@ -268,7 +268,7 @@ MATRIX = MODELS["matrix"](
 )
 def test_every_method_holds_in_the_states_that_are_reached(model):
     chain = events_of(model)
-    states = explore(model, lambda state: False, math.inf, depth=5).states
+    states = Search(model, lambda state: False, math.inf).to_depth(5).states
     for method in ("jumps", "biased_jumps"):
         compare_events(model, method, chain.events(method), states)
     for method in METHODS:
