@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..guides.importance.function import Importance
-from .events.rows import ENDED, GOING, ON_TARGET, PARKED
+from .events.rows import ENDED, GOING, ON_TARGET, PARKED, with_status
 from .method import Method
 
-__all__ = ["ENDED", "GOING", "ON_TARGET", "PARKED", "Course", "Outcome", "WalkerRows", "Walkers"]
+__all__ = ["ENDED", "GOING", "ON_TARGET", "PARKED", "Course", "Outcome", "WalkerRows", "Walkers", "with_status"]
 
 NEARNESS, SCORE, FIRST_VARIABLE = range(3)
 """A state's *measures*: minus its distance from the target (0 if that is not known), its score, and its variables.

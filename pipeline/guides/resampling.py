@@ -7,7 +7,7 @@ def clone(weights: np.ndarray, effort: float, uniform: float) -> np.ndarray:
     """Systematic resampling: each survivor gets its due share of the effort, rounded down or up at random."""
     due = weights.cumsum()
     so_far = np.zeros(len(due) + 1, np.int64)
-    so_far[1:] = due / due[-1] * effort + uniform
+    so_far[1:] = due / due[-1] * effort + uniform  # Stored as whole numbers, and so rounded down.
     return so_far[1:] - so_far[:-1]
 
 

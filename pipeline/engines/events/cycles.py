@@ -38,6 +38,7 @@ from .rows import (
     PARKED,
     STUCK,
     Rows,
+    with_status,
 )
 from .swarm import Program, Swarm
 
@@ -152,7 +153,7 @@ class CycleRuns:
             chains = self._run(going, goal.level, floor)
             time += chains[rows.sums.start].sum()
             survivors.append(chains[:, np.isin(chains[rows.status], (AT_LEVEL, ON_TARGET))])
-            going = chains[:, chains[rows.status] == PARKED]
+            going = with_status(chains, rows.status, PARKED)
             if not going.size:
                 break
             going = going[:, _in_order(going[: rows.width])]
@@ -174,9 +175,9 @@ class CycleRuns:
         going, hits, reached = self.swarm.initial(size), [], 0.0
         while going.size:
             chains = self._run(going, NO_GOAL.level, -np.inf, window.stride, importance.settings(0))
-            hits.append(chains[:, chains[rows.status] == ON_TARGET])
+            hits.append(with_status(chains, rows.status, ON_TARGET))
             reached += hits[-1][rows.weight].sum()
-            going = window.applied(chains[:, chains[rows.status] == GOING], reached)
+            going = window.applied(with_status(chains, rows.status, GOING), reached)
         return np.hstack(hits)
 
     def _run(

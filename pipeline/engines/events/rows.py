@@ -3,6 +3,8 @@
 from itertools import count
 from typing import NamedTuple
 
+import numpy as np
+
 from ....models.events.formulas import setting, variable
 
 GOING, PARKED, ENDED, AT_LEVEL, ON_TARGET, STUCK, FAULT = range(7)
@@ -46,3 +48,8 @@ class Rows(NamedTuple):
     @property
     def total(self) -> int:
         return self.keys.stop
+
+
+def with_status(chains: np.ndarray, status_row: int, status: int) -> np.ndarray:
+    """A copy of the chains that have that status. `compress` is quicker than a mask as an index."""
+    return chains.compress(chains[status_row] == status, axis=1)

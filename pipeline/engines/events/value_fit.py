@@ -22,7 +22,7 @@ from ...guides.value import FittedValue, on_stopping
 from ...streams import next_key
 from ..method import Method
 from .costs import martingale, move_of, paid_in, ticked
-from .rows import ENDED, FAULT, GOING, PARKED, Rows
+from .rows import ENDED, FAULT, GOING, PARKED, Rows, with_status
 from .swarm import Program, Swarm
 
 _SCOUTS, _SCOUTED_SLICES, _SHOWN_STATES = 256, 16, 64
@@ -82,7 +82,7 @@ def _scout(model: JumpChain, method: Method, guided: bool, rng: np.random.Genera
     while going.size:
         seen.append(going[: swarm.program.rows.width])
         chains = swarm.run(going, [np.inf], steps=1 + len(seen) ** 2 // _SCOUTED_SLICES)
-        going = chains[:, chains[swarm.program.rows.status] == GOING]
+        going = with_status(chains, swarm.program.rows.status, GOING)
     return np.hstack(seen), swarm.work / _SCOUTS
 
 

@@ -13,7 +13,7 @@ from ..cycle_sums import cycle_sums
 from ..method import Method
 from ..protocol import THIRD_MOMENT, CycleSums, Purpose
 from ..refusals import start_error
-from ..walkers import GOING, ON_TARGET, Course
+from ..walkers import GOING, ON_TARGET, Course, with_status
 from .runs import NOWHERE, Runs
 from .walkers import RecurrenceWalkers
 
@@ -59,9 +59,9 @@ class CycleRuns:
         going, hits, reached = walkers.initial(self._method.chains), [], 0.0
         while going.size:
             chains = walkers.advance(going, settings, window.stride)
-            hits.append(chains[:, chains[rows.status] == ON_TARGET])
+            hits.append(with_status(chains, rows.status, ON_TARGET))
             reached += hits[-1][rows.weight].sum()
-            going = window.applied(chains[:, chains[rows.status] == GOING], reached)
+            going = window.applied(with_status(chains, rows.status, GOING), reached)
         found = np.hstack(hits)
         return found[rows.weight], found[rows.total], walkers.work
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engines import walkers_for
-from ...engines.walkers import GOING, ON_TARGET, PARKED, Course, Walkers
+from ...engines.walkers import GOING, ON_TARGET, PARKED, Course, Walkers, with_status
 from ...guides.importance.by_states import importance_by_states
 from ...guides.importance.correction import Generation
 from ...guides.importance.function import Importance
@@ -53,7 +53,7 @@ class Attempts:
 
     def _through_slice(self, going: np.ndarray, settings: list[float]) -> np.ndarray:
         """The chains that come to the slice's end."""
-        walkers = self.walkers
+        walkers, rows = self.walkers, self.walkers.rows
         going = self._window.applied(going, self._reached, adapts=False)
         parked, parked_worth = [going[:, :0]], 0.0
         if self._traced:
@@ -62,9 +62,9 @@ class Attempts:
         while going.size:
             chains = walkers.advance(going, settings, self._window.stride)
             self._count_hits(chains)
-            parked.append(self._with_status(chains, PARKED))
+            parked.append(with_status(chains, rows.status, PARKED))
             parked_worth += self._window.worth(parked[-1]).sum()
-            going = self._window.applied(self._with_status(chains, GOING), parked_worth + self._reached)
+            going = self._window.applied(with_status(chains, rows.status, GOING), parked_worth + self._reached)
             if self._traced and self._horizon is None and len(self.generations) < _MOST_GENERATIONS:
                 _, going = self._new_generation(going, settings)
         return np.hstack(parked)
@@ -86,12 +86,9 @@ class Attempts:
 
     def _count_hits(self, chains: np.ndarray) -> None:
         rows = self.walkers.rows
-        hits = self._with_status(chains, ON_TARGET)
+        hits = with_status(chains, rows.status, ON_TARGET)
         self._reached += hits[rows.weight].sum()
         self._hits += hits.shape[1]
         self.arrivals.append(hits)
         if self.generations:
             np.add.at(self.generations[-1].arrived, hits[rows.origin].astype(int), hits[rows.weight])
-
-    def _with_status(self, chains: np.ndarray, status: int) -> np.ndarray:
-        return chains.compress(chains[self.walkers.rows.status] == status, axis=1)
