@@ -10,7 +10,7 @@ from typing import Any
 
 from .errors import StoreError
 from .folder import Folder
-from .remote import Item, Remote, Result, side_by_side
+from .remote import SERVER_TROUBLE, Item, Remote, Result, side_by_side
 
 _CACHES = re.compile(r"^((simplecache|filecache|blockcache|cached)(://)?::)+")
 """These layers of a chained URL are left out, since they would serve old copies of files that change."""
@@ -117,7 +117,8 @@ class Location:
         except StoreError:
             raise
         except Exception as error:
-            raise StoreError(f"Cannot read the store {self.name}: {error}. Check the path and the files.") from error
+            mend = self._mend_for_a_server(error) or "Check the path and the files."
+            raise StoreError(f"Cannot read the store {self.name}: {error}. {mend}") from error
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -128,10 +129,17 @@ class Location:
             raise
         except Exception as error:
             cause = getattr(error, "strerror", None) or str(error) or "it can only be read"
-            raise StoreError(
-                f"Cannot write to {self.name}: {cause}. No randomization that it held is lost. "
+            mend = self._mend_for_a_server(error) or (
                 "Make room or allow writing, and run the same command again; or choose another place with --out."
+            )
+            raise StoreError(
+                f"Cannot write to {self.name}: {cause}. No randomization that it held is lost. {mend}"
             ) from error
+
+    def _mend_for_a_server(self, error: Exception) -> str:
+        if isinstance(self.files, Remote) and getattr(error, "errno", None) in SERVER_TROUBLE:
+            return "The server is busy or in trouble: run the same command again later."
+        return ""
 
 
 def _files_at(name: str, lasting: bool) -> Folder | Remote:

@@ -26,7 +26,7 @@ from .location import Location, group
 LEASE = "lease"
 _RENEW_SECONDS, _EXPIRE_SECONDS = 15.0, 90.0
 _GROUP = "zarr.json"
-"""This makes the folder a zarr group. Version 0.1.0 has its one claim here."""
+"""This makes the folder a zarr group. The first release has its one claim here."""
 
 _Holder = dict[str, Any]
 
@@ -59,7 +59,7 @@ def exclusive(location: Location) -> Iterator[None]:
 
 @contextmanager
 def _folder_lock(location: Location) -> Iterator[None]:
-    """The system's lock, which is all that version 0.1.0 takes on a folder. It does not reach other hosts."""
+    """The system's lock, which is all that the first release takes on a folder. It does not reach other hosts."""
     if not isinstance(location.files, Folder) or sys.platform == "win32":
         yield
         return

@@ -5,6 +5,7 @@ take a path as it stands are used here.
 """
 
 import errno
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,7 +14,12 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+SERVER_TROUBLE = (errno.EBUSY, errno.EIO, getattr(errno, "EREMOTEIO", errno.EIO))
+"""What s3fs makes of the statuses 503, 409 and 500, which pass by themselves."""
+
 _REQUESTS_AT_ONCE = 8
+_PAUSES = (0.2, 0.8, 3.0)
+"""In seconds, before each further try of a conditional write. Together they are far shorter than a lease."""
 _BUCKETS = ("s3:", "gs:", "gcs:", "az:", "abfs:")
 
 
@@ -52,12 +58,23 @@ class Remote:
         return self._files.cat_file(self._path(name))
 
     def create(self, name: str, content: bytes) -> None:
+        """Only a file that is there shows a rival. A server that is busy, or met two writes at once, is asked again."""
+        for pause in _PAUSES:
+            try:
+                return self._create_once(name, content)
+            except OSError as error:
+                if error.errno not in SERVER_TROUBLE:
+                    raise
+            time.sleep(pause)
+        return self._create_once(name, content)
+
+    def _create_once(self, name: str, content: bytes) -> None:
         try:
             self._put(name, content, mode="create")
         except OSError as error:
             self._files.invalidate_cache()
             # Servers differ in how they turn down a conditional write, and some know none.
-            if error.errno == errno.EBUSY or self._files.exists(self._path(name)):
+            if self._files.exists(self._path(name)):
                 raise FileExistsError(name) from error
             if error.errno != errno.ENOSYS:
                 raise
