@@ -1,4 +1,4 @@
-"""What pilot runs and analyses found, kept so that a store that grows redoes only what has changed.
+"""What pilot runs, exact solutions and analyses found, kept so that a store that grows redoes only what has changed.
 
 Each result has a slot, which says what it is for, and a version, which hashes all that it depends on. A file has a
 line of slot, version and JSON for each. All of it can be worked out again, so what cannot be read is passed over.
@@ -27,6 +27,7 @@ class TaskResults:
             for name in self._files:
                 with suppress(StoreError):
                     self._take_in(location.read_bytes(f"{TASK_RESULTS}/{name}") or b"")
+        self._files_read = len(self._files)
 
     def get(self, slot: str, version: str) -> str | None:
         """A slot's text, if it is of that version."""
@@ -40,10 +41,18 @@ class TaskResults:
             self._entries[slot] = version, text
             self._unsaved.add(slot)
 
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._unsaved)
+
     def save(self, location: Location) -> None:
         """Write the new results as one more file."""
-        if self._unsaved:
-            self._write(location, sorted(self._unsaved))
+        self._write(location, sorted(self._unsaved))
+
+    def take_back(self, location: Location) -> None:
+        """Remove the files that were saved since these results were read."""
+        location.remove(*(f"{TASK_RESULTS}/{name}" for name in self._files[self._files_read :]))
+        del self._files[self._files_read :]
 
     def compact(self, location: Location) -> None:
         """Leave one file with the latest result of each slot."""

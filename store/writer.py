@@ -29,6 +29,8 @@ from .reader import (
 )
 from .variables import OWN_NAME, encoded
 
+_RUNNING = {"status": "running"}
+
 
 class UnitArray(NamedTuple):
     """What a unit's rows are of, and how many it is to have."""
@@ -78,16 +80,23 @@ class Writer(Reader):
                 with suppress(StoreError):
                     location.remove_drafts()
 
-    def begin(self, attributes: dict[str, Any], manifest: dict[str, Any], fresh: bool) -> None:
-        """Mark the results as out of date, and record the plan. If `fresh`, drop everything that was stored."""
-        location, running = self.location, {"status": "running"}
-        if fresh and (old := set(location.entries()) - {ROOT, LEASE}):
-            location.write(ROOT, _root(attributes | running, {}))
-            location.remove(*old)
-            self._forget()
-        root = {} if fresh else location.read(ROOT) or {}
-        listing = listing_in(root) | {REPLICATIONS: _manifest_group(manifest)}
-        location.write(ROOT, _root(root.get("attributes", attributes) | running, listing))
+    def reserve(self, attributes: dict[str, Any]) -> None:
+        """Mark the place as a store whose run has no plan yet, and that has no results."""
+        self.location.write(ROOT, _root(attributes | _RUNNING, {}))
+
+    def clear(self, attributes: dict[str, Any]) -> None:
+        """Drop everything that was stored."""
+        self.reserve(attributes)
+        self.location.remove(*(set(self.location.entries()) - {ROOT, LEASE}))
+        self._forget()
+
+    def begin(self, attributes: dict[str, Any], manifest: dict[str, Any]) -> None:
+        """Mark the results as out of date, and record the plan. Results that are there keep their attributes."""
+        root = self.location.read(ROOT) or {}
+        listing = listing_in(root)
+        if listing or self.units():
+            attributes = root.get("attributes", attributes)
+        self.location.write(ROOT, _root(attributes | _RUNNING, listing | {REPLICATIONS: _manifest_group(manifest)}))
         self.record(manifest)
 
     def record(self, manifest: dict[str, Any]) -> None:
@@ -146,7 +155,7 @@ class Writer(Reader):
 
         root = json.dumps(_root(results.attrs, variables | rows)).encode()
         *staged, staged_root = location.stage(files | {ROOT: root})
-        location.write(ROOT, _root(results.attrs | {"status": "running"}, rows))
+        location.write(ROOT, _root(results.attrs | _RUNNING, rows))
         names, entries = {*variables, *results.variables}, set(location.entries()) - {ROOT, LEASE, REPLICATIONS}
         location.remove(*(name for name in entries if name in names or is_ours(name) or self._was_renamed(name)))
         location.commit(staged)

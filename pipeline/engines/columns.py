@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler.jit import kernel
+from ..compiler.jit import inline, kernel
 from ..points.family import FILL, PICKED, Points
 from ..sorts.family import ORDER
 from .method import Sorter
@@ -13,13 +13,19 @@ ABSENT = -1
 """In place of a row that the matrix does not have."""
 
 
+@inline
+def fit_after(sorter: Sorter, steps: int) -> int:
+    """The row of a sort's settings after so many steps. Between two the later serves, as the first saw one state."""
+    return min((steps + sorter.stride - 1) // sorter.stride, len(sorter.settings) - 1)
+
+
 @kernel
 def sort_columns(keys: np.ndarray, live: int, j: int, paired: int, points: Points, sorter: Sorter) -> int:
     """Order the chains for step j and, where the sort matches them with points, the points.
 
     The points' order depends only on their number. `paired` is the number that it was last found for, and is returned.
     """
-    settings = sorter.settings[min(j - 1, len(sorter.settings) - 1)]
+    settings = sorter.settings[fit_after(sorter, j - 1)]
     _order(sorter.address, (keys, settings, sorter.order[:live], sorter.reals, sorter.indices))
     if len(points.leading) and paired != live:
         _order(sorter.pair_address, (points.leading, settings, sorter.pairs[:live], sorter.reals, sorter.indices))

@@ -13,13 +13,12 @@ from ..points import POINT_SETS
 from ..points.family import Points, PointSet, prepare
 from ..sorts import BY_KEYS, SORTS, Sort
 from ..sorts.family import ORDER
-from ..sorts.fitted import FITTED_VALUE
+from ..sorts.fitted import FITTED_VALUE, NO_FIT, SortFit
 from ..sorts.keys import in_place
 from ..sorts.real import workspace
 
 MOST_STEPPED_K = 30
 _WRAPPED_COORDINATES = 1024
-NO_FIT = np.empty((1, 0))
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Method:
     python
         Whether a recurrence runs as plain Python, for debugging.
     fitted
-        For a fitted sort, its settings: a row for each step, the last serving all later ones.
+        For a fitted sort, what its pilot run found.
     wraps
         Whether a classical set begins its coordinates again, randomized afresh, where a path has used them up.
     """
@@ -42,7 +41,7 @@ class Method:
     engine: str = "auto"
     max_steps: int = 1_000_000
     python: bool = False
-    fitted: np.ndarray = field(default_factory=lambda: NO_FIT, compare=False)
+    fitted: SortFit = field(default=NO_FIT, compare=False)
     wraps: bool = False
 
     @property
@@ -122,6 +121,7 @@ class Sorter(NamedTuple):
     address: int
     pair_address: int
     settings: np.ndarray
+    stride: int
     order: np.ndarray
     pairs: np.ndarray
     reals: np.ndarray
@@ -133,4 +133,4 @@ def sorter(sort: Sort, method: Method, size: int, values_only: bool = False) -> 
     address = 0 if sort.order is None else ORDER.address(in_place if values_only else sort.order)
     pairing = 0 if sort.points is None else ORDER.address(sort.points)
     order, pairs = np.empty((2, size), np.uint32)
-    return Sorter(address, pairing, method.fitted, order, pairs, *workspace(size))
+    return Sorter(address, pairing, method.fitted.settings, method.fitted.stride, order, pairs, *workspace(size))

@@ -1,32 +1,69 @@
 """The pilot run behind the fitted sorts: a fit of the first output's expected remaining cost, step by step."""
 
+from collections.abc import Iterable
+from itertools import pairwise
+
 import numpy as np
 
-from ..engines.protocol import Engine
+from ..engines.protocol import Engine, Snapshot
 from ..errors import MethodError
-from ..sorts.fitted import fit
+from ..sorts.fitted import NO_FIT, SortFit, fit
 
+LEAST_PATHS = 2**10
 _PATHS, _MOST_STATES = 2**15, 2**24
+_ASSUMED_STEPS = 512
+_LEAST_PATHS_TO_FIT = 500
+MOST_KEPT_NUMBERS = 2**26
+"""Half a gigabyte. Less would thin the paths of ordinary models too, whose value changes from step to step."""
+_NUMBERS_A_SNAPSHOT = 2**7
+"""The memory of a snapshot's own objects."""
 
 
-def fit_key(engine: Engine, key: np.uint64) -> np.ndarray:
-    """Settings of the fitted sort, a row for each step.
+def fit_key(engine: Engine, key: np.uint64) -> SortFit:
+    """Going backwards, a snapshot's states are regressed on the cost up to the next one plus the fitted value there.
 
-    Going backwards, a step's states are regressed on the next cost plus the next fitted value. That has one step's
-    noise, where the remaining cost itself has that of the whole path.
+    That has the noise of one stride, where the remaining cost itself has that of the whole path.
     """
-    size = int(np.clip(_MOST_STATES // (engine.horizon or 512), 1024, _PATHS))
-    snapshots = list(engine.paths(np.random.default_rng(key), size))
+    size = int(np.clip(_MOST_STATES // (engine.horizon or _ASSUMED_STEPS), LEAST_PATHS, _PATHS))
+    snapshots, stride = thinned(engine.paths(np.random.default_rng(key), size), MOST_KEPT_NUMBERS)
     components = len(snapshots[0].states)
     degree = 3 if components <= 3 else 2 if components <= 8 else 1
-    rows: list[np.ndarray | None] = []
-    values = np.zeros(0)
-    for now, following in zip(snapshots[-2::-1], snapshots[:0:-1], strict=True):
+    rows, values = [], np.zeros(0)
+    for following, now in pairwise(reversed(snapshots)):
         remaining = following.costs.copy()
         remaining[following.live] += values
         if not (np.isfinite(now.states).all() and np.isfinite(remaining).all()):
             raise MethodError("A sort cannot be fitted to infinite states or costs. Give the model a key.")
-        settings, values = fit(now.states, remaining, degree) if len(remaining) >= 500 else (None, remaining)
-        rows.append(settings)
-    fitted = [row for row in reversed(rows) if row is not None]
-    return np.array(fitted) if fitted else np.empty((1, 0))
+        values = remaining
+        if len(remaining) >= _LEAST_PATHS_TO_FIT:
+            settings, values = fit(now.states, remaining, degree)
+            rows.append(settings)
+    return SortFit(np.array(rows[::-1]), stride) if rows else NO_FIT
+
+
+def thinned(snapshots: Iterable[Snapshot], most_numbers: int) -> tuple[list[Snapshot], int]:
+    """The snapshots at every so many steps, and that stride. It doubles whenever they hold too many numbers."""
+    kept: list[Snapshot] = []
+    stride, numbers = 1, 0
+    for step, snapshot in enumerate(snapshots):
+        if step > 0 and (step - 1) % stride:
+            numbers -= _numbers_in(kept[-1])
+            snapshot = _joined(kept.pop(), snapshot)
+        kept.append(snapshot)
+        numbers += _numbers_in(snapshot)
+        if numbers > most_numbers and step > 0 and step % (2 * stride) == 0:
+            kept = [kept[0], *map(_joined, kept[1::2], kept[2::2])]
+            stride, numbers = 2 * stride, sum(map(_numbers_in, kept))
+    return kept, stride
+
+
+def _numbers_in(snapshot: Snapshot) -> int:
+    return snapshot.states.size + snapshot.costs.size + _NUMBERS_A_SNAPSHOT
+
+
+def _joined(first: Snapshot, second: Snapshot) -> Snapshot:
+    """Two stretches of the paths as one."""
+    costs, live = first.costs.copy(), first.live.copy()
+    costs[first.live] += second.costs
+    live[first.live] = second.live
+    return Snapshot(costs, live, second.states)

@@ -6,10 +6,13 @@ from typing import Any, Generic, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from ...models.base import Model, parameter_values
+from ...models.base import JumpChain, Model, parameter_values
+from ...models.builtin import MODELS
+from ...models.formats.file_models import FileModel
 from ...models.identity import plain
 from ..engines.method import Method
 from ..keeping import digest
+from ..sorts import SORTS
 
 _NOT_SHARED = ("role", "point_set", "k")
 """Under common random numbers, randomizations that differ in these stay independent."""
@@ -83,6 +86,17 @@ class Job(Generic[OptionsT]):
         method = Method(self.point_set, self.k, sort, engine, self.max_steps, self.debug, wraps=self.wraps)
         method.key_method(self.model)  # An unknown sort is refused even where it would not be used.
         return method if method.family.sorts else replace(method, sort="key")
+
+    def methods(self, *own: str) -> tuple[str, ...]:
+        """The names in `REVISIONS` of its model if that is ours, its points, sort and engine, and then `own`."""
+        models = [f"model {name}" for name, kind in MODELS.items() if isinstance(self.model, kind)]
+        if isinstance(self.model, FileModel):
+            models.append("model files")
+        sort = self.method.sort if self.method.sort in SORTS else "key"
+        engine = "recurrence"
+        if isinstance(self.model, JumpChain):
+            engine = "compiled" if self.compiled else "table"
+        return *models, f"point set {self.point_set}", f"sort {sort}", f"{engine} engine", *own
 
     def seeds(self, **values: Any) -> Seeds:
         """Streams that depend on the seed, the model and these values, and on nothing else."""

@@ -22,6 +22,7 @@ from ..summaries import COMMON_FIELDS, Influence, Summaries
 from .engine_choice import Demand, with_engine
 from .job import Job, OptionsT, Request
 from .pilots import Pilots
+from .revisions import raised
 from .sort_choice import FIRST_AUTO, Trial, choose_sort
 
 MAIN = "main"
@@ -83,6 +84,8 @@ class Role(Generic[SetupT]):
         What, with the model and the seed, decides its random numbers.
     records
         What else decides its rows. Cells with equal draws and records share their randomizations.
+    methods
+        The names in `REVISIONS` of all that has a part in making them.
     fields
         The names and widths of a row's columns, after the work and the CPU seconds.
     setup
@@ -93,6 +96,7 @@ class Role(Generic[SetupT]):
 
     draws: dict[str, Any]
     records: dict[str, Any]
+    methods: tuple[str, ...]
     fields: dict[str, int]
     setup: SetupT
     bytes_per_chain: float
@@ -106,7 +110,10 @@ class Role(Generic[SetupT]):
     @property
     def about(self) -> dict[str, Any]:
         """All that tells its rows from those of other roles of the same model."""
-        return {**self.draws, **self.records, "fields": self.layout}
+        about = {**self.draws, **self.records, "fields": self.layout}
+        if revisions := raised(self.methods):
+            about["revisions"] = revisions
+        return about
 
     @property
     def columns(self) -> int:

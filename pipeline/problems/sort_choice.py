@@ -15,7 +15,8 @@ from ...models.base import JumpChain, declares, key_methods
 from ...models.graph import state_length
 from ..engines.method import Method
 from ..errors import MethodError
-from ..sorts import SORTS
+from ..guides.fitted_key import LEAST_PATHS
+from ..sorts import BY_KEYS, SORTS
 from .job import Job
 from .pilots import Pilots
 
@@ -33,6 +34,8 @@ _HEATS = ((12, 2.2), (24, 1.5), (64, 1.0))
 _MOST_STEPS_IN_TURN = 3e4
 """A step of few chains is dear for each, so a model with long paths gets fewer heats."""
 _FIRST_K, _RACE_STEPS, _MOST_DOUBLINGS, _SLOPE_DOUBLINGS = 7, 2**18, 3, 4
+_STEPS_TO_SPARE, _USUAL_REPLICATIONS = 2**24, 32
+"""A race is not run if it takes more than a second's steps of a small model, and more than `estimate` itself does."""
 _SMALL_RUNS, _TRUST_IN_SLOPES = 200, 0.85
 _NANOSECONDS_A_UNIFORM, _NANOSECONDS_A_JUMP = 8.0, 20.0
 _ROUNDING = 1e-12
@@ -48,6 +51,10 @@ def choose_sort(job: Job[Any], trial_of: TrialOf, can_fit: bool, pilots: Pilots)
     steps = pilots.run(_steps_per_chain, replace(job, k=_FIRST_K, chosen_sort=names[0]), trial_of=trial_of)
     affordable = max(int(np.log2(_RACE_STEPS / (steps + 1.0))), _FIRST_K)
     k = int(np.clip(affordable, job.k - _MOST_DOUBLINGS, job.k))
+    first_heat, _ = _HEATS[0]
+    race_paths = first_heat * len(names) * 2**k + LEAST_PATHS * any(SORTS.get(name, BY_KEYS).fitted for name in names)
+    if race_paths * steps > _STEPS_TO_SPARE and race_paths > _USUAL_REPLICATIONS * job.method.chains:
+        return names[0]
     heats = 1 + sum(count * steps <= _MOST_STEPS_IN_TURN for count, _ in _HEATS[1:])
     logs = pilots.run(_race, replace(job, k=k), names, heats, trial_of=trial_of)
     if job.k > k >= _FIRST_K + _SLOPE_DOUBLINGS and len(logs) > 1:

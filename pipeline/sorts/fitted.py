@@ -8,11 +8,13 @@ A step's settings are a centre and a scale for each component and then, for each
 polynomial and the three factors that it multiplies (0 for none, else a component's number from 1).
 """
 
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..compiler.jit import kernel
+from ..keeping import Reals
 from .batch import batch_order
 from .family import Sort
 from .real import FIRST_DERIVED, GATHERED, SECOND_DERIVED
@@ -21,6 +23,17 @@ _CLIP = 1e6
 _BLOCK = 256
 _MEAN, _SPREAD, _FACTORS, _TERM_WIDTH = 0, 1, 2, 5
 """Where a term's settings hold its two coefficients and its factors, and how many settings it has."""
+
+
+@dataclass(frozen=True, eq=False)
+class SortFit:
+    """A row of `settings` for step 0, and for every `stride` steps. The last row serves all later steps too."""
+
+    settings: Reals
+    stride: int = 1
+
+
+NO_FIT = SortFit(np.empty((1, 0)))
 
 
 @kernel

@@ -1,17 +1,20 @@
 """Solving the grid points exactly, within a budget that keeps this from ruling a run."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...models.budget import Budget
 from ...models.errors import ModelError
+from ...pipeline.keeping import to_text
 from ...pipeline.problems import PROBLEMS
 from ...pipeline.problems.job import Job, Request
 from ...pipeline.problems.problem import Exact
 from ..errors import SweepError
-from ..running.runner import Runner
+from ..running.runner import Runner, Slot
 from ..running.tasks import Call, Errand, Errands, Things
 from .manifest import ExactRecord, place_key, without_nan
 from .plan import Plan, PlannedCell
@@ -38,8 +41,16 @@ def add_exact_values(plan: Plan, runner: Runner) -> None:
     for cells in alike.values():
         budget = plan.sweep.settings.exact * (_SHARED_OPERATIONS / min(len(alike), _MOST_SHARES) + _steps(cells))
         points = {place_key(at): at for at in (manifest.point_of(cell.record) for cell in cells)}
-        if any(_is_due(records.get(key), manifest.request, budget) for key in points):
-            errands.add(_errand(plan, cells[0].job, budget, list(points.values()), records))
+        if not any(_is_due(records.get(key), manifest.request, budget) for key in points):
+            continue
+        job = cells[0].job
+        enter = partial(_enter, records, list(points.values()), manifest.request)
+        depends_on = [plan.version(job.model), vars(manifest.request), job.compiled, budget]
+        slot = Slot(runner.kept, ExactRecord, ["exact", cells[0].point.values], depends_on)
+        if (kept := slot.get()) is None:
+            errands.add(_errand(plan, job, budget, slot, enter))
+        else:
+            enter(kept)
     runner.work_off(errands, Things("exact solution", "exact solutions"))
     manifest.exact = [records[key] for key in sorted(records)]
 
@@ -56,30 +67,34 @@ def _is_due(record: ExactRecord | None, request: Request, budget: float) -> bool
     return record.gave_up_at is not None and record.gave_up_at < budget
 
 
-def _errand(
-    plan: Plan, job: Job[Any], budget: float, points: list[dict[str, Any]], records: dict[str, ExactRecord]
-) -> Errand:
+def _errand(plan: Plan, job: Job[Any], budget: float, slot: Slot, enter: Callable[[ExactRecord], None]) -> Errand:
     request = plan.manifest.request
+
+    def record_of(answer: Exact) -> ExactRecord:
+        values = {name: (dims, without_nan(value)) for name, (dims, value) in answer.values.items()}
+        return ExactRecord(
+            at={}, q=request.q, t=request.t, values=values, gave_up_at=budget if answer.gave_up else None
+        )
 
     def deliver(answer: Exact | str | None) -> None:
         if isinstance(answer, str):
             raise SweepError(answer)
-        if answer is None:
-            return
-        for at in points:
-            values = dict(answer.values)
-            if answer.gave_up and (earlier := records.get(place_key(at))):  # What a larger budget found still holds.
-                values |= {name: old for name, old in earlier.known(request).items() if not np.isnan(old[1]).all()}
-            records[place_key(at)] = ExactRecord(
-                at=at,
-                q=request.q,
-                t=request.t,
-                values={name: (dims, without_nan(value)) for name, (dims, value) in values.items()},
-                gave_up_at=budget if answer.gave_up else None,
-            )
+        if answer is not None:
+            enter(slot.put(to_text(ExactRecord, record_of(answer))))
 
     call = Call(_solve, (plan.sweep.settings.problem, job, request, budget))
-    return Errand(lambda: call, deliver, lost=lambda: deliver(Exact({}, gave_up=True)))
+    return Errand(lambda: call, deliver, lost=lambda: enter(record_of(Exact({}, gave_up=True))))
+
+
+def _enter(records: dict[str, ExactRecord], points: list[dict[str, Any]], request: Request, new: ExactRecord) -> None:
+    """Give these grid points a solution. Where the solver gave up, what a larger budget found still holds."""
+    for at in points:
+        values = dict(new.values)
+        if new.gave_up_at is not None and (earlier := records.get(place_key(at))):
+            for name, (dims, old) in earlier.known(request).items():
+                if not np.isnan(old).all():
+                    values[name] = dims, without_nan(old)
+        records[place_key(at)] = new.model_copy(update={"at": at, "values": values})
 
 
 def _solve(problem: str, job: Job[Any], request: Request, budget: float) -> Exact | str | None:

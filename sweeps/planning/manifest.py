@@ -16,11 +16,12 @@ from ..reading.fingerprints import Fingerprints
 
 
 class RoleRecord(BaseModel):
-    """The unit whose first `count` rows a cell uses in one role."""
+    """The unit whose first `count` rows a cell uses in one role, and the `revisions` past the first that made them."""
 
     unit: str
     count: int
     fields: dict[str, int]
+    revisions: dict[str, int] = {}
 
     @property
     def columns(self) -> int:

@@ -61,8 +61,6 @@ class _Wanted(NamedTuple):
 class _Planner:
     def __init__(self, plan: Plan, runner: Runner) -> None:
         self._plan, self._kept = plan, runner.kept
-        settings = plan.sweep.settings
-        self._version = [plan.manifest.identity, plan.sweep.fingerprints.version(), settings.max_steps, settings.debug]
         self.found: dict[int, CellPlan[Any, Any] | _Failure] = {}
 
     def errands(self) -> list[Errand]:
@@ -75,7 +73,7 @@ class _Planner:
             needs = problem.needs(request, stored)
             cell.job = settled(cell.job, stored)
             for_what = ["plan", cell.point.values, cell.job.options.model_dump(), cell.job.point_set, cell.job.k]
-            slot = Slot(self._kept, kind, for_what, [self._version, vars(needs)])
+            slot = Slot(self._kept, kind, for_what, [plan.version(cell.job.model), vars(needs)])
             if (kept := slot.get()) is None:
                 wanted[cell.job.model].append(_Wanted(cell, needs, slot))
             else:
@@ -83,7 +81,7 @@ class _Planner:
         return [self._errand(model, cells) for model, cells in wanted.items()]
 
     def _errand(self, model: Model, wanted: list[_Wanted]) -> Errand:
-        pilots = Slot(self._kept, _PilotTexts, ["pilots", plain(parameter_values(model))], self._version)
+        pilots = Slot(self._kept, _PilotTexts, ["pilots", plain(parameter_values(model))], self._plan.version(model))
 
         def call() -> Call:
             jobs = [(cell.job, needs) for cell, needs, _ in wanted]

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...models.base import Model
 from ...models.identity import plain
 from ...pipeline.errors import MethodError
 from ...pipeline.keeping import digest
 from ...pipeline.problems.job import Job, Seeds
 from ...pipeline.problems.problem import CellPlan, Role, settled
+from ...pipeline.problems.revisions import raised, revised
 from ...store.reader import Reader
 from ..errors import SweepError
 from ..reading.sweep import Point, Sweep
@@ -31,6 +33,10 @@ class Unit:
     count: int = 0
     failure: str = ""
 
+    def record(self, count: int) -> RoleRecord:
+        """Its first so many rows."""
+        return RoleRecord(unit=self.name, count=count, fields=self.role.layout, revisions=raised(self.role.methods))
+
 
 @dataclass
 class PlannedCell:
@@ -44,12 +50,16 @@ class PlannedCell:
 
 
 class Plan:
-    """The cells of a sweep, entered into the manifest, and the units that they share."""
+    """The cells of a sweep, entered into the manifest, and the units that they share.
+
+    `superseded` has the stored units that a revision has replaced, each with the methods that were revised.
+    """
 
     def __init__(self, sweep: Sweep, manifest: Manifest) -> None:
         self.sweep, self.manifest, self.problem = sweep, manifest, sweep.problem
         self.units: dict[str, Unit] = {}
         self.cells: list[PlannedCell] = []
+        self.superseded: dict[str, list[str]] = {}
         settings = sweep.settings
         records = {place_key(record.at): record for record in manifest.cells}
         for point, point_set, k in itertools.product(sweep.points, settings.point_sets, settings.k):
@@ -74,6 +84,11 @@ class Plan:
             unnamed=self.manifest.gained,
         )
 
+    def version(self, model: Model) -> list[Any]:
+        """What the kept pilot runs and exact solutions of one of its models depend on."""
+        settings = self.sweep.settings
+        return [self.manifest.identity, self.sweep.fingerprints.version(model), settings.max_steps, settings.debug]
+
     def enter(self, cell: PlannedCell, planned: CellPlan[Any, Any]) -> None:
         """Give a cell its facts and its units."""
         settings, record = self.sweep.settings, cell.record
@@ -89,6 +104,9 @@ class Plan:
             record.replications = 0
         record.experiments = 1 if planned.facts.deterministic else settings.experiments
         cell.units = {name: self._unit(cell.job, name, role) for name, role in planned.roles.items()}
+        for name in record.roles.keys() & planned.roles.keys():
+            if methods := revised(record.roles[name].revisions, planned.roles[name].methods):
+                self.superseded[record.roles[name].unit] = methods
         self.raise_to(cell, settings.replications)
 
     def enter_failure(self, cell: PlannedCell, failure: str) -> None:
@@ -107,11 +125,8 @@ class Plan:
 
     def roles_for(self, cell: PlannedCell, replications: int) -> dict[str, RoleRecord]:
         """The rows that a cell uses for a number of replications."""
-        repeats = cell.record.experiments
-        return {
-            name: RoleRecord(unit=cell.units[name].name, count=count * repeats, fields=cell.units[name].role.layout)
-            for name, count in self.problem.counts(cell.facts, replications).items()
-        }
+        counts = self.problem.counts(cell.facts, replications)
+        return {name: cell.units[name].record(count * cell.record.experiments) for name, count in counts.items()}
 
     def raise_to(self, cell: PlannedCell, replications: int) -> None:
         """Ask for at least this many replications of a cell."""

@@ -48,9 +48,12 @@ class Fingerprints(BaseModel):
         parameters = {name: old.parameters.get(name, {}) | self.parameters.get(name, {}) for name in names}
         return self.model_copy(update={"parameters": parameters})
 
-    def version(self) -> str:
-        """What a kept plan depends on. A parameter's marks need no place in it: a store never takes other ones."""
-        return uuid.uuid4().hex if self.unseen else self.code.hash
+    def version(self, model: Model) -> list[str]:
+        """What a kept result for one of the sweep's models depends on, besides its parameters' labels."""
+        if self.unseen:
+            return [uuid.uuid4().hex]
+        objects = {name: value for name, value in parameter_values(model).items() if not is_simple(value)}
+        return [self.code.hash, *(self.parameters[name][digest(plain(value))].hash for name, value in objects.items())]
 
     def _pairs(self, new: "Fingerprints") -> list[tuple[str, Mark, Mark]]:
         return [

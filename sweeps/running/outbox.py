@@ -1,10 +1,9 @@
-"""Finished work, written in batches: every second or so, or as rarely as keeps writing a small part of the time."""
+"""Finished rows, written in batches: every second or so, or as rarely as keeps writing a small part of the time."""
 
 import time
 from collections import defaultdict
 from itertools import islice
 
-from ...store.task_results import TaskResults
 from ...store.writer import NewRows, UnitArray, Writer
 from ..planning.plan import Plan, Unit
 from .backlog import Outcome
@@ -18,8 +17,8 @@ _SOONEST, _LATEST, _WRITING_SHARE = 1.0, 30.0, 0.01
 class Outbox:
     """What waits to be written. The driver is the only writer."""
 
-    def __init__(self, plan: Plan, store: Writer, kept: TaskResults, signals: Signals) -> None:
-        self._plan, self._store, self._kept, self._signals = plan, store, kept, signals
+    def __init__(self, plan: Plan, store: Writer, signals: Signals) -> None:
+        self._plan, self._store, self._signals = plan, store, signals
         self._chunks: dict[str, dict[int, list[bytes]]] = defaultdict(lambda: defaultdict(list))
         self._failed = False
         self._bytes = 0
@@ -48,7 +47,6 @@ class Outbox:
                 self._store.add_rows([self._rows_of(unit) for unit in units])
                 for unit in units:
                     del self._chunks[unit.name]
-            self._kept.save(self._store.location)
         self._bytes = 0
         now = time.monotonic()
         self._due = now + min(max(_SOONEST, (now - began) / _WRITING_SHARE), _LATEST)

@@ -75,7 +75,7 @@ class _Reruns:
         for unit in self._units[model]:
             if unit.role_name in roles:
                 continue
-            if stored := self._first_row(RoleRecord(unit=unit.name, count=unit.count, fields=unit.role.layout)):
+            if stored := self._first_row(unit.record(unit.count)):
                 roles.add(unit.role_name)
                 self._add(Call(_rerun, (Order.of(unit)._replace(job=self._as_stored(unit.job)), stored)))
         return bool(roles) or any(self._add_cell(cell, model) for cell in self._cells_of[model])
@@ -154,7 +154,8 @@ def _plan_and_rerun(
     for name in sorted(roles.keys() & rows.keys()):
         role, stored = roles[name], abouts[name]
         about = plain(role.about)
-        if about.keys() != stored.keys() - {"parameters"}:  # The method has changed, so other rows are to be expected.
+        is_revised = about.get("revisions") != stored.get("revisions")
+        if is_revised or about.keys() != stored.keys() - {"parameters"}:  # Other rows are to be expected.
             continue
         if changed := [key for key in about if about[key] != stored[key]]:
             differences.append(f"the pilot runs now choose other {changed[0]}")

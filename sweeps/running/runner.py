@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...pipeline.keeping import digest, from_text, methods_digest
@@ -16,13 +16,13 @@ from .tasks import Source, Things
 class Runner:
     """A scheduler, which is opened only if there is work, and the results that earlier runs have kept.
 
-    `tick` is called after each task.
+    The `ticks` are called after each task, and about once a second in between.
     """
 
     kept: TaskResults
     scheduler: Callable[[], Scheduler] = lambda: THIS_THREAD
     progress: bool = False
-    tick: Callable[[], None] = lambda: None
+    ticks: list[Callable[[], None]] = field(default_factory=list)
 
     def work_off(self, source: Source, things: Things) -> None:
         """Run a source's tasks. `things` is what its progress counts."""
@@ -31,8 +31,8 @@ class Runner:
         with showing(source, things) if self.progress else nullcontext(lambda: None) as update:
 
             def tick() -> None:
-                self.tick()
-                update()
+                for each in (*self.ticks, update):
+                    each()
 
             self.scheduler().run(source, tick)
 

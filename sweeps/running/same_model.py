@@ -43,7 +43,9 @@ def confirm_same_model(plan: Plan, stored: Manifest | None, store: Reader, runne
         return
     is_vouched_for = stored.fingerprints is not None and stored.fingerprints.vouch_for(fingerprints)
     growing = _growing(plan, store)
-    doubted = growing if is_vouched_for else {point.model for point in plan.sweep.points}
+    # Another release may have corrected a fault that bore on this model alone, which no revision tells.
+    is_same_release = manifest.versions.get("arrayrqmc") == versions["arrayrqmc"]
+    doubted = growing if is_vouched_for and is_same_release else {point.model for point in plan.sweep.points}
 
     if doubted and (difference := rerun_difference(plan, doubted, stored, store, runner)):
         explanation = _explanation(name, difference, manifest.versions, versions)
@@ -62,6 +64,18 @@ def confirm_same_model(plan: Plan, stored: Manifest | None, store: Reader, runne
     manifest.fingerprints = fingerprints.with_values_of(stored.fingerprints or fingerprints)
     if growing:
         manifest.versions = versions
+
+
+def tell_of_revisions(plan: Plan, store: Reader) -> None:
+    """Say why cells that have stored rows are simulated anew."""
+    superseded = plan.superseded.keys() & store.units()
+    if methods := sorted({method for unit in superseded for method in plan.superseded[unit]}):
+        warnings.warn(
+            f"Note: Since {store.location.name} was written, arrayrqmc has changed {' and '.join(methods)}. The cells "
+            "that this concerns are simulated anew. Their old rows stay in the store, and are not mixed with the new.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
 
 
 def _confirm_gain(
@@ -103,13 +117,16 @@ def _versions(attributes: dict[str, Any]) -> dict[str, str]:
 
 def _explanation(name: str, difference: str, stored: dict[str, str], now: dict[str, str]) -> str:
     others = [f"{package} {old} (now {now.get(package)})" for package, old in stored.items() if old != now.get(package)]
+    correction = ""
+    if stored.get("arrayrqmc") != now["arrayrqmc"]:
+        correction = "If not, a fault in arrayrqmc that bore on this model may have been corrected since: start anew. "
     if others:
         rounding = f"The rows were made with {', '.join(others)}, which may round otherwise: go on with those versions"
     else:
         rounding = "Another kind of processor may round otherwise: go on where the rows were made"
     return (
         f"The model does not repeat the rows of {name}: {difference}. Has something changed that it reads, such as a "
-        f"file? Then undo that, or start anew with --overwrite. {rounding}, or choose another --out. "
+        f"file? Then undo that, or start anew with --overwrite. {correction}{rounding}, or choose another --out. "
         f"{name} has lost nothing, and still opens."
     )
 

@@ -1,10 +1,11 @@
 """Running tasks with dask: on threads, on local processes, or on a running cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 import psutil
@@ -17,6 +18,7 @@ from .tasks import SHORTEST_TASK, Returned, Source, Task, one_blas_thread, perfo
 
 _MOST_WAVE_TASKS = 48
 """For each worker."""
+_SECONDS_A_TICK = 1.0
 
 
 class Scheduler(Protocol):
@@ -27,7 +29,7 @@ class Scheduler(Protocol):
         ...
 
     def run(self, source: Source, tick: Callable[[], None]) -> None:
-        """Work a source off. `tick` is called after each task, and may be called in between."""
+        """Work a source off. `tick` is called after each task, and about once a second in between."""
 
 
 def local_workers(name: str, workers: int | None) -> int | None:
@@ -91,22 +93,40 @@ class Threads:
     def run(self, source: Source, tick: Callable[[], None]) -> None:
         from dask import local
 
-        def finished(key: tuple[str, int], held: list[Returned], *_: Any) -> None:
-            wave[key[1]].deliver(held.pop())  # Popped, since dask keeps a wave's results to its end.
-            tick()
-
-        pool = ThreadPoolExecutor(self._workers)
-        submit = local.synchronous_executor.submit if self._synchronous else pool.submit
-        hooks = [(None, None, None, finished, None)]  # The fourth is called after each task.
-        size = 2
+        # dask waits for its tasks in a thread of its own, so that this one can tick while a long task runs.
+        pool = local.synchronous_executor if self._synchronous else ThreadPoolExecutor(self._workers + 1)
+        most = 1 if self._synchronous else _MOST_WAVE_TASKS
+        size = min(2, most)
         try:
             with one_blas_thread():
                 while wave := self._wave(source, size):
-                    graph = {("task", number): (partial(_held_result, task),) for number, task in enumerate(wave)}
-                    local.get_async(submit, self._workers, graph, list(graph), callbacks=hooks, chunksize=1)
-                    size = min(2 * size, _MOST_WAVE_TASKS)
+                    self._run_wave(wave, pool, tick)
+                    size = min(2 * size, most)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def _run_wave(self, wave: list[Task], pool: Executor, tick: Callable[[], None]) -> None:
+        from dask import local
+
+        landed: SimpleQueue[tuple[Task, Returned] | None] = SimpleQueue()
+
+        def finished(key: tuple[str, int], held: list[Returned], *_: Any) -> None:
+            landed.put((wave[key[1]], held.pop()))  # Popped, since dask keeps a wave's results to its end.
+
+        graph = {("task", number): (partial(_held_result, task),) for number, task in enumerate(wave)}
+        hooks = [(None, None, None, finished, None)]  # The fourth is called after each task.
+        running = pool.submit(
+            local.get_async, pool.submit, self._workers, graph, list(graph), callbacks=hooks, chunksize=1
+        )
+        running.add_done_callback(lambda _: landed.put(None))
+        while True:
+            with suppress(Empty):
+                if (landing := landed.get(timeout=_SECONDS_A_TICK)) is None:
+                    running.result()
+                    return
+                task, returned = landing
+                task.deliver(returned)
+            tick()
 
     def _wave(self, source: Source, size: int) -> list[Task]:
         wave: list[Task] = []

@@ -25,10 +25,11 @@ from ..reading.loading import modules_of
 from ..reading.sweep import Sweep
 from ..results.analysis import Analyst, attributes_of
 from ..results.origin import with_origin
+from .checkpoints import Checkpoints
 from .damage import Damage, check_rows_belong, damage_of, mend
 from .outbox import Outbox
 from .runner import Runner
-from .same_model import check_not_outdated, confirm_same_model
+from .same_model import check_not_outdated, confirm_same_model, tell_of_revisions
 from .schedulers import local_memory, local_workers, open_scheduler
 from .signals import Signals
 from .simulation import simulate_missing
@@ -59,64 +60,85 @@ class How:
 
 
 def run_sweep(sweep: Sweep, out: StorePath | None, how: How) -> xr.Dataset:
-    """Every check comes before the store is touched, so bad input loses nothing, even with `overwrite`."""
+    """Every check comes before the store's plan or rows are touched, so bad input loses nothing."""
     signals = Signals()
     with modules_of(sweep.model_class).in_place(), signals.caught(), ExitStack() as stack:
         if out is not None:
             check_not_outdated(sweep)
         store = Writer(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out, out is not None)
         existed = store.attributes() is not None
+        replaces = existed and how.overwrite
         if existed:
             stack.enter_context(store.locked())
         stored = None if how.overwrite else _stored_manifest(store, sweep)
-        schedulers = open_scheduler(how.scheduler, how.workers, how.client, sweep.settings.debug)
-        opened = cache(lambda: stack.enter_context(schedulers))
-        runner = Runner(TaskResults(store.location if stored else None), opened, how.progress)
-
         sweep = with_stored_values(sweep, stored)
-        plan = planned(sweep, extended(stored, sweep, store.location.name), runner)
-        if existed and how.overwrite and not plan.units:
-            failure = plan.cells[0].record.failure
-            raise SweepError(f"Every cell fails, so {store.location.name} was not replaced. {failure}")
-        if stored is None or plan.missing(store):
-            _check_memory(plan, runner, how)
-        if stored and not stored.cells:
-            check_rows_belong(plan, store)
-        damage = damage_of(store, stored, plan) if stored else Damage()
-        confirm_same_model(plan, stored, store, runner, how.keep_rows)
-        add_exact_values(plan, runner)
+        manifest = extended(stored, sweep, store.location.name)
 
-        if not existed:
-            stack.enter_context(store.locked())
-            if store.attributes() is not None:
-                raise StoreError(f"Another run has just written to {out}. Run the command again.")
-        with signals.held():
-            store.begin(attributes_of(plan.manifest), plan.manifest.as_json(), fresh=stored is None)
-            mend(damage, store, plan)
-            signals.kept = out is not None
-        outbox = Outbox(plan, store, runner.kept, signals)
-        runner.tick = outbox.flush_if_due
-        simulate_missing(plan, store, outbox, runner, how.batch)
+        @cache
+        def claim() -> None:
+            """A new store is made only when there is something to put in it."""
+            if not existed:
+                stack.enter_context(store.locked())
+                if store.attributes() is not None:
+                    raise StoreError(f"Another run has just written to {out}. Run the command again.")
+                store.reserve(attributes_of(manifest))
 
-        results = Analyst(store, plan.manifest, runner).results()
+        schedulers = open_scheduler(how.scheduler, how.workers, how.client, sweep.settings.debug)
+        kept = TaskResults(store.location if existed and not replaces else None)
+        checkpoints = Checkpoints(kept, store, signals, claim)
+        runner = Runner(kept, cache(lambda: stack.enter_context(schedulers)), how.progress, [checkpoints.save_if_due])
+        signals.kept = out is not None and not replaces
+        with checkpoints.saved_when_cut_off():
+            with checkpoints.taken_back_on_refusal():
+                plan = planned(sweep, manifest, runner)
+                damage = _checked(plan, stored, store, runner, how, replaces)
+                add_exact_values(plan, runner)
+            with signals.held():
+                claim()
+                if replaces:
+                    store.clear(attributes_of(manifest))
+                store.begin(attributes_of(manifest), manifest.as_json())
+                mend(damage, store, plan)
+                signals.kept = out is not None
+            tell_of_revisions(plan, store)
+            outbox = Outbox(plan, store, signals)
+            runner.ticks.append(outbox.flush_if_due)
+            simulate_missing(plan, store, outbox, runner, how.batch)
+            results = Analyst(store, manifest, runner).results()
         if out is not None:
             with signals.held():
-                runner.kept.compact(store.location)
-                store.write_results(results, plan.manifest.as_json(), partial(_is_a_result, plan))
-        return with_origin(results, store, plan.manifest, lasting=out is not None)
+                kept.compact(store.location)
+                store.write_results(results, manifest.as_json(), partial(_is_a_result, plan))
+        return with_origin(results, store, manifest, lasting=out is not None)
+
+
+def _checked(plan: Plan, stored: Manifest | None, store: Writer, runner: Runner, how: How, replaces: bool) -> Damage:
+    """Refuse a plan that cannot run or does not fit the store, and find what the store has lost."""
+    if replaces and not plan.units:
+        failure = plan.cells[0].record.failure
+        raise SweepError(f"Every cell fails, so {store.location.name} was not replaced. {failure}")
+    if stored is None or plan.missing(store):
+        _check_memory(plan, runner, how)
+    if stored and not stored.cells:
+        check_rows_belong(plan, store)
+    damage = damage_of(store, stored, plan) if stored else Damage()
+    confirm_same_model(plan, stored, store, runner, how.keep_rows)
+    return damage
 
 
 def forecast_sweep(sweep: Sweep, out: StorePath | None, how: How) -> xr.Dataset:
     """What is left of a sweep, as `dry_run` describes."""
     store = None if out is None or how.overwrite else Reader(out)
     stored = _stored_manifest(store, sweep) if store else None
-    runner = Runner(TaskResults(store.location if store and stored else None))
+    runner = Runner(TaskResults(store.location if store else None))
     with modules_of(sweep.model_class).in_place():
         if out is not None:
             check_not_outdated(sweep)
         sweep = with_stored_values(sweep, stored)
         plan = planned(sweep, extended(stored, sweep, str(out)), runner)
         plan.check_memory(local_memory(), how.local_workers() or 0)
+        if store:
+            tell_of_revisions(plan, store)
         return forecast(plan, store, how.batch)
 
 

@@ -7,13 +7,15 @@ from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 import boto3
+import botocore.exceptions
 import fsspec
 import pytest
+import s3fs
 import xarray as xr
 from conftest import assert_same_results, run
 from moto.server import ThreadedMotoServer
 
-from arrayrqmc.store import StoreError, lock
+from arrayrqmc.store import StoreError, lock, remote
 from arrayrqmc.store.location import Location
 from arrayrqmc.store.writer import Writer
 from arrayrqmc.sweeps import open_results
@@ -67,9 +69,10 @@ def test_a_name_is_never_taken_for_a_pattern(bucket, pattern):
     neighbour.write_all({"zarr.json": b"{}", "estimate/c/0": b"1", "lease/1": b"{}"})
     before = keys("run1.zarr")
     with store.locked():
-        store.begin({}, {}, fresh=True)
+        store.begin({}, {})
         store.location.write_all({"estimate/c/0": b"2"})
-        store.begin({}, {}, fresh=True)
+        store.clear({})
+        store.begin({}, {})
     assert keys("run1.zarr") == before
     assert set(keys(pattern)) == {f"{pattern}.zarr/zarr.json", f"{pattern}.zarr/replications/zarr.json"}
 
@@ -118,3 +121,34 @@ def test_a_writer_that_wakes_up_leaves_its_successor_alone(bucket, monkeypatch):
             asleep.close()
             assert keys("sleep.zarr") == before
             successor.write("zarr.json", {})
+
+
+def troubled(location, monkeypatch, code, times):
+    """Have the server turn down the next so many writes with that code."""
+    answer = botocore.exceptions.ClientError({"Error": {"Code": code, "Message": code}}, "PutObject")
+    errors, put = [s3fs.errors.translate_boto_error(answer)] * times, location.files._put
+
+    def refusing(*arguments, **how):
+        if errors:
+            raise errors.pop()
+        put(*arguments, **how)
+
+    monkeypatch.setattr(location.files, "_put", refusing)
+    monkeypatch.setattr(remote, "_PAUSES", (0.0, 0.0, 0.0))
+
+
+@pytest.mark.parametrize("code", ["ServiceUnavailable", "SlowDown", "ConditionalRequestConflict", "InternalError"])
+def test_trouble_at_the_server_is_tried_again_and_never_taken_for_a_rival(bucket, monkeypatch, code):
+    location = Location(f"{bucket}/{code}.zarr")
+    troubled(location, monkeypatch, code, times=4)
+    with pytest.raises(StoreError, match=f"{code}.*The server is busy"), lock.exclusive(location):
+        pass
+    troubled(location, monkeypatch, code, times=2)
+    with lock.exclusive(location):
+        troubled(location, monkeypatch, code, times=4)
+        lease = location.guard.__self__
+        with pytest.raises(StoreError, match="The server is busy"):
+            lease.renew()
+        lease.renew()
+        location.write("mark", {"held": True})
+    assert location.read("mark") == {"held": True}

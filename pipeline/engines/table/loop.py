@@ -7,6 +7,7 @@ from ...points.family import RANDOMIZE, Points
 from ...sorts.family import ORDER
 from ...streams import ROULETTE_STREAM, uniform, word
 from ..bins import deposit
+from ..columns import fit_after
 from ..method import Sorter
 from ..protocol import Goal
 from .jumping import jump, pick_own_points
@@ -95,7 +96,7 @@ def _line_up(groups: Groups, keys: np.ndarray, scratch: Scratch, sorter: Sorter,
     """Sort the groups that go on into runs. Returns how many chains they hold."""
     runs, order = scratch.runs, sorter.order[:alive]
     if alive:
-        settings = sorter.settings[min(j, len(sorter.settings) - 1)]
+        settings = sorter.settings[fit_after(sorter, j)]
         _order(sorter.address, (keys, settings, order, sorter.reals, sorter.indices))
     live = 0
     for run in range(alive):

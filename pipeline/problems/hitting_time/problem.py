@@ -182,10 +182,14 @@ def _role(job: HittingJob, setup: HittingSetup, steps: float) -> Role[HittingSet
     records = {"engine": method.engine, "clocks": setup.bins > 0}
     if setup.skips_loops:
         records |= {"guided": setup.guided, "skips_loops": True}
+    methods = job.methods("hitting time")
+    if setup.measure == "fitted":
+        methods += ("fitted importance",)
     widths = Columns(returning=4, hitting=4, hits=2, histogram=setup.bins * BIN_MOMENTS, atoms=setup.atoms or None)
     return Role(
         draws=draws,
         records=records,
+        methods=methods,
         fields={name: width for name, width in widths._asdict().items() if width is not None},
         setup=setup,
         bytes_per_chain=engine_of(job, setup).bytes_per_chain,

@@ -35,6 +35,7 @@ def law_role(job: MeanJob, pilot: MeanJob, length: float, pilots: Pilots) -> Rol
     return Role(
         draws={"point_set": job.point_set, "k": job.k, "sort": job.method.sort, "role": LAW},
         records={"compiled": compiled, "edges": digest([each.model_dump() for each in edges])},
+        methods=replace(job, compiled=compiled).methods("quantiles"),
         fields=LawColumns(len(edges) * BINS * MOMENTS)._asdict(),
         setup=MeanSetup(edges=edges),
         bytes_per_chain=_followers(job, compiled).bytes_per_chain,

@@ -9,7 +9,7 @@ from ...engines import engine_for
 from ...engines.protocol import Engine, Purpose
 from ...guides.fitted_key import fit_key
 from ...guides.survey import TOLERATED_TRAP, Outlook, survey_of
-from ...keeping import Reals
+from ...sorts.fitted import SortFit
 from ..job import Job
 from .records import MeanOptions, MeanSetup
 
@@ -66,6 +66,6 @@ def never_negative(job: MeanJob, guided: bool, skips_loops: bool) -> tuple[bool,
     return tuple(np.all([run.totals >= 0.0 for run in runs], axis=0).tolist())
 
 
-def fitted_key(job: MeanJob) -> Reals:
+def fitted_key(job: MeanJob) -> SortFit:
     """The settings of a fitted sort."""
     return fit_key(engine_of(job, MeanSetup()), job.seeds(role="key pilot")[0])

@@ -13,9 +13,9 @@ from ....models.formats.file_models import TimeCourse
 from ....models.formats.formula_chain import appointments_of
 from ....models.uniformization import NoBound, at_times, schedule
 from ...engines.choice import why_not_compiled
-from ...engines.method import NO_FIT
 from ...engines.protocol import Engine
 from ...errors import MethodError
+from ...sorts.fitted import NO_FIT
 from ...summaries import Influence, influence_on_mean
 from ..engine_choice import Demand
 from ..job import Request
@@ -214,12 +214,18 @@ def _role(job: MeanJob, setup: MeanSetup, outputs: int, bytes_per_chain: int, le
         records["times"] = setup.times
     if setup.controlled:
         records["control"] = job.options.control
+    methods = job.methods("mean")
+    if wants_control(job):
+        methods += ("fitted control",)
+    if setup.fitted.stride > 1:
+        methods += ("sort fitted to long paths",)
     sort = "auto" if method.sort == FIRST_AUTO else method.sort
     by_time = len(setup.times) * outputs or None
     widths = Columns(outputs, outputs, setup.steps * outputs, by_time, by_time if _has_deviations(job) else None)
     return Role(
         draws={"point_set": job.point_set, "k": job.k, "sort": sort, "precision": job.options.precision},
         records=records,
+        methods=methods,
         fields={name: width for name, width in widths._asdict().items() if width is not None},
         setup=setup,
         bytes_per_chain=bytes_per_chain,

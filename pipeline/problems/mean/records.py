@@ -1,13 +1,12 @@
 """The options, facts and columns of a mean."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from ...engines.method import NO_FIT
 from ...guides.value import FittedValue
-from ...keeping import Reals
+from ...sorts.fitted import NO_FIT, SortFit
 from ..job import Options
 from ..problem import Facts
 from ..unseen import Unseen
@@ -64,7 +63,7 @@ class MeanSetup:
     """
 
     steps: int = 0
-    fitted: Reals = field(default_factory=lambda: NO_FIT)
+    fitted: SortFit = NO_FIT
     guided: bool = False
     skips_loops: bool = False
     times: tuple[float, ...] = ()

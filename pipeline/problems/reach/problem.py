@@ -47,6 +47,7 @@ class ReachProblem(Problem[ReachOptions, ReachFacts, ReachSetup]):
         role = Role(
             draws={"point_set": job.point_set, "k": job.k, "sort": method.sort, "method": wanted},
             records={"engine": method.engine, "used": setup.used},
+            methods=job.methods("reach", "fitted importance"),
             fields=Columns(reached=1, hits=1)._asdict(),
             setup=setup,
             bytes_per_chain=Attempts(job, setup).walkers.bytes_per_chain * (1 if setup.is_plain else 3),

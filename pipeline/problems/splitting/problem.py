@@ -135,6 +135,7 @@ def _splitting_role(job: SplittingJob, setup: SplittingSetup, engine: Engine) ->
     return Role(
         draws=draws,
         records=records,
+        methods=job.methods("splitting"),
         fields=Columns(time=1, reached=stages, stage_work=stages)._asdict(),
         setup=setup,
         bytes_per_chain=growth * engine.bytes_per_chain,
@@ -146,6 +147,7 @@ def _length_role(job: SplittingJob, guided: bool, engine: Engine) -> Role[Splitt
     return Role(
         draws={"point_set": job.point_set, "k": job.k, "sort": job.method.sort, "role": LENGTH},
         records={"engine": job.method.engine, "guided": guided},
+        methods=job.methods("splitting"),
         fields=Columns(time=1, reached=0, stage_work=0)._asdict(),
         setup=SplittingSetup(levels=(), cycles=True, guided=guided, skips_loops=True),
         bytes_per_chain=engine.bytes_per_chain,

@@ -200,17 +200,24 @@ def _role(job: SteadyJob, setup: SteadySetup, steps: float) -> Role[SteadySetup]
         records |= {"rare": [[output, way.used] for output, way in cycles.rare]}
         records |= {"guided": bool(cycles.costs and cycles.costs.guided)}
         controlled = bool(cycles.costs and cycles.costs.controlled)
+        methods = job.methods("steady state by cycles")
+        if cycles.rare:
+            methods += ("fitted importance",)
     else:
         runs = setup.long_runs
         assert runs is not None
         widths = Columns(totals=outputs + 1, early=outputs + 1, hits=0)
         records |= {"warm_up": f"{runs.warm_up:.6g}", "length": f"{runs.length:.6g}", "from_start": runs.pool is None}
         controlled = runs.value is not None
+        methods = job.methods("steady state by long runs")
+    if wants_control(job):
+        methods += ("fitted control",)
     if controlled:
         records["control"] = job.options.control
     return Role(
         draws={"point_set": job.point_set, "k": job.k, "sort": method.sort},
         records=records,
+        methods=methods,
         fields=widths._asdict(),
         setup=setup,
         bytes_per_chain=_runner(job, setup).bytes_per_chain,
