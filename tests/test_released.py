@@ -1,4 +1,4 @@
-"""What commit 68e225a released: names, arguments, flags, sweep keys and stores. Nothing here may be taken out."""
+"""What commits 68e225a and fc53b6f released: names, arguments, flags, keys and stores. Take nothing out."""
 
 import importlib
 import inspect
@@ -15,6 +15,8 @@ from arrayrqmc.store import StoreError
 from arrayrqmc.sweeps import cli
 
 FUNCTIONS = {
+    "models.Empirical": lambda data, weights=None, interpolate=False: ...,
+    "models.changed": lambda state, index, value: ...,
     "models.binomial": lambda u, trials, probability: ...,
     "models.discrete": lambda u, weights: ...,
     "models.exponential": lambda u, rate=1.0: ...,
@@ -25,20 +27,30 @@ FUNCTIONS = {
     "models.poisson": lambda u, mean: ...,
     "models.weibull": lambda u, shape, scale=1.0: ...,
     "sweeps.catalogue": lambda: ...,
+    "sweeps.check": (
+        lambda model, properties, const=None, *, precision=0.01, seconds=60.0, confidence=0.95, seed=0, out=None,
+        client=None, scheduler="threads", workers=None, progress=False: ...
+    ),
+    "sweeps.derive": lambda store, function: ...,
     "sweeps.dry_run": lambda sweep, out=None, *, overrides=None, batch=None: ...,
     "sweeps.estimate": lambda model, problem=None, *, point_set="sobol-lms", k=14, **settings: ...,
     "sweeps.new": lambda name: ...,
+    "sweeps.open_replications": lambda store: ...,
     "sweeps.open_results": lambda store, *, q=None, t=None, estimators=None, confidence=None: ...,
     "sweeps.plot_cdf": lambda results, ax=None, *, error=False: ...,
+    "sweeps.plot_course": lambda results, ax=None: ...,
+    "sweeps.plot_estimate": lambda results, ax=None, *, along=None, variable="estimate": ...,
     "sweeps.plot_errors": lambda results, ax=None, *, measure="error", variable="estimate": ...,
     "sweeps.plot_levels": lambda results, ax=None: ...,
     "sweeps.plot_reduction": lambda results, ax=None, *, efficiency=False: ...,
     "sweeps.plot_variance": lambda results, ax=None: ...,
+    "sweeps.reduction_factors": lambda results: ...,
     "sweeps.report": lambda results, out: ...,
     "sweeps.run": (
         lambda sweep, out=None, *, overrides=None, client=None, scheduler="threads", workers=None, batch=None,
-        overwrite=False, progress=False: ...
+        overwrite=False, keep_rows=False, progress=False: ...
     ),
+    "sweeps.slopes": lambda results: ...,
     "sweeps.table": lambda results, format="text", *, variable="estimate": ...,
 }  # fmt: skip
 
@@ -47,7 +59,7 @@ SHARED_METHODS = {"check": 0, "exact": 0, "target": 1, "score": 1, "returned": 1
 SHARED_ATTRIBUTES = {"start": None, "outputs": ("cost",), "horizon": None, "score_range": None}
 MEMBERS = {
     "Recurrence": (
-        {"step": 3, "cost": 2, "step_cost": 3, "stop": 2, "key": 2},
+        {"step": 3, "cost": 2, "step_cost": 3, "step_time": 3, "biased_step": 3, "stop": 2, "key": 2},
         {"uniforms_per_step": 1, "uniforms_at_start": 1},
     ),
     "JumpChain": (
@@ -57,7 +69,9 @@ MEMBERS = {
 }
 
 COMMANDS = {
-    "run": "sweep --out --scheduler --workers --set --dry-run --batch --overwrite",
+    "run": "sweep --out --scheduler --workers --set --dry-run --batch --overwrite --keep-rows",
+    "check": """model properties --const -const --property --precision --seconds --confidence --seed --csv --out
+        --scheduler --workers""",
     "show": "store --csv --latex --variable",
     "report": "store --out",
     "list": "",
@@ -71,7 +85,7 @@ NAMES = {
         lt04-finite-queue lt04-gambler lt04-geo-queue lt04-geo-steps nt22-figure-3""",
     "point sets": """mc sobol-lms sobol-shift sobol-owen sobol-lms-natural lattice lattice-baker korobov korobov-baker
         stratified niederreiter classical-sobol classical-korobov classical-korobov-baker""",
-    "sorts": "key auto batch split hilbert none",
+    "sorts": "key auto fitted-keys fitted-value batch split hilbert none",
     "estimators": "exponential convolution corrected gamma bootstrap empirical",
 }
 
@@ -84,6 +98,7 @@ PARAMETERS = {
     "asian": "spot strike rate volatility maturity observations spacing",
     "ruin": "premium_rate claim_rate mean_claim reserve",
     "geo-queue": "arrival_probability service_probability servers steps",
+    "gi-g-c": "servers arrival_rate service_rate arrival_variation service_variation patience",
     "gambler": "capital games",
     "finite-queue": "arrival_rate service_rate capacity max_batch horizon",
     "ornstein-uhlenbeck": "reversion volatility spacing start threshold",
@@ -104,6 +119,7 @@ SETTINGS = {
     "max_steps": 10_000,
     "exact": False,
     "debug": False,
+    "common_random_numbers": False,
     "sort": "key",
 }
 ENGINES = ["auto", "chains", "counts"]
@@ -111,6 +127,24 @@ SWEEPS = {
     "mean": {
         "model": "geo-queue",
         "grid": {"engine": ENGINES, "precision": [1e-8], "per_step": [False, True, 3]},
+    },
+    "mean of fc53b6f": {
+        "model": "finite-queue",
+        "parameters": {"capacity": 3, "horizon": 2.0},
+        "q": [0.5],
+        "t": [1.0],
+        "grid": {"engine": ["compiled"], "control": ["none", "fitted", "auto"]},
+    },
+    "hitting-time of fc53b6f": {"model": "mm1", "engine": "compiled", "importance_sampling": "fitted"},
+    "reach": {
+        "model": "mm1",
+        "parameters": {"threshold": 2},
+        "grid": {"method": ["auto", "plain", "splitting", "importance-sampling"]},
+    },
+    "steady-state": {
+        "model": "geo-queue",
+        "warm_up": "auto",
+        "grid": {"method": ["auto", "cycles", "long-runs"], "control": ["none", "fitted", "auto"]},
     },
     "hitting-time": {
         "model": "mm1",
@@ -143,6 +177,9 @@ RESULTS = """estimate std_error ci_low ci_high degrees_of_freedom exact error va
     error_slope error_intercept error_slope_std_error completed missing chains work seconds warning failure"""
 
 STORES = ["hitting-time", "mean", "splitting", "queue", "plant", "plant-splitting", "server"]
+LATER_STORES = ["reach", "recurrence-reach", "steady-state", "compiled", "control", "quantiles", "prism", "sbml"]
+
+ANSWERS = "estimate std_error ci_low ci_high exact verdict method chains seconds warning failure"
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -190,7 +227,7 @@ def test_the_catalogue_has_the_released_names():
 
 @pytest.mark.parametrize("problem", SWEEPS)
 def test_every_released_key_and_value_runs_and_gives_the_released_variables(problem):
-    results = run({"problem": problem} | SETTINGS | SWEEPS[problem])
+    results = run({"problem": problem.split()[0]} | SETTINGS | SWEEPS[problem])
     assert results.attrs["status"] == "complete"
     assert results.estimate.notnull().all()
     assert set(RESULTS.split()) <= set(results.data_vars)
@@ -240,6 +277,46 @@ def test_stores_of_format_1_resume_and_grow(released, name):
         np.testing.assert_allclose(grown.estimate.sel(k=[k]), fresh.estimate, rtol=1e-8)
     after = rows(store)
     for unit, old in before.items():  # The rows hold their CPU seconds, which no second run would repeat.
+        np.testing.assert_array_equal(after[unit][: len(old)], old)
+
+
+@pytest.fixture
+def later_released(here):
+    """Stores written by commit fc53b6f, each beside its sweep file and model."""
+    shutil.unpack_archive(ROOT / "tests" / "data" / "format-1-fc53b6f.zip", here)
+
+
+@pytest.mark.parametrize("name", [*LATER_STORES, "check"])
+def test_stores_of_the_second_release_open_whole(later_released, name):
+    stored = sweeps.open_results(f"{name}.zarr")
+    xr.testing.assert_identical(stored, xr.open_zarr(f"{name}.zarr").load())
+    analysed = sweeps.open_results(f"{name}.zarr", confidence=0.95)
+    assert stored.attrs["status"] == analysed.attrs["status"] == "complete"
+    for variable in (key for key, values in stored.data_vars.items() if values.dtype.kind == "f"):
+        np.testing.assert_allclose(analysed[variable], stored[variable], rtol=1e-6, err_msg=variable)
+
+
+@pytest.mark.parametrize("name", LATER_STORES)
+def test_stores_of_the_second_release_grow(later_released, name):
+    """Where a method has been revised, the old rows stay apart, and the store still equals one that is new."""
+    sweep, store, more = f"{name}.toml", f"{name}.zarr", {"k": [5, 6], "replications": 9}
+    before = rows(store)
+    grown = run(sweep, store, overrides=more)
+    assert (grown.completed == 9).all()
+    np.testing.assert_allclose(grown.estimate, run(sweep, overrides=more).estimate, rtol=1e-7)
+    after = rows(store)
+    for unit, old in before.items():
+        np.testing.assert_array_equal(after[unit][: len(old)], old)
+
+
+def test_the_store_of_a_released_check_grows(later_released):
+    before = rows("check.zarr")
+    answer = sweeps.check("shop.prism", "P=? [ F<=3 down=4 ]", precision=1e-4, out="check.zarr", workers=1)
+    assert set(ANSWERS.split()) <= set(answer.data_vars)
+    assert abs(answer.estimate - answer.exact) < 4.5 * answer.std_error < 3e-4 * answer.exact
+    after = rows("check.zarr")
+    assert sum(map(len, after.values())) > sum(map(len, before.values()))
+    for unit, old in before.items():
         np.testing.assert_array_equal(after[unit][: len(old)], old)
 
 
