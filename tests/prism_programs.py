@@ -69,6 +69,7 @@ def name(text):
 def infix(sign, a, b):
     level, function = INFIX[sign]
     left, right = (level + 1, level) if sign == "=>" else (level, level + 1)
+    left += sign == "^"
     return Term(
         f"{a.within(left)} {sign} {b.within(right)}", level, lambda look: function(a.value(look), b.value(look))
     )

@@ -7,6 +7,8 @@ def network(path, species, reactions, parameters=None, level=(3, 2), edit=None):
     """Each reaction is "A A -> B; law". `edit` may add to the model."""
     document = libsbml.SBMLDocument(*level)
     model = document.createModel()
+    if level[0] == 2:
+        made(made(model.createUnitDefinition(), Id="substance").createUnit(), Kind=libsbml.UNIT_KIND_ITEM)
     made(model.createCompartment(), Id="cell", Size=1.0, Constant=True)
     for name, amount in species.items():
         flags = {"HasOnlySubstanceUnits": True, "BoundaryCondition": False, "Constant": False}

@@ -19,7 +19,7 @@ from ..events.formulas import LARGEST_WHOLE, ZERO, variable
 from .formula_chain import Aiming, Course, Earning, EarningUntilStopped, FormulaChain, FormulaModel
 from .language.expressions import Constant, Declarations, Text
 from .language.parsing import identity_of
-from .language.scope import Scope
+from .language.scope import PYTHON_TYPES, Scope
 from .leaping import Leaping
 from .network import Network, NetworkFile
 from .prism.program import PrismFile
@@ -122,14 +122,22 @@ class _Stepping(TimeCourse):
     def _chain(self) -> FormulaChain:
         """The sum of the species may be conserved, so chains are sorted by the first that changes."""
         network = self._network
-        chain = FormulaChain.of(network.system(self._scope()), network.start, network.place)
-        methods = {"cost": (ZERO,) * len(network.amounts), "final_cost": network.amounts, "key": (variable(0),)}
+        system = network.system(self._scope())
+        chain = FormulaChain.of(system, network.start, network.place)
+        amounts = system.in_time(network.amounts, network.place)
+        methods = {"cost": (ZERO,) * len(amounts), "final_cost": amounts, "key": (variable(0),)}
         return replace(chain, methods=methods, horizon=self.horizon)
 
 
 def notes_of(model: Model) -> tuple[str, ...]:
     """Warnings for all of a model's results."""
-    notes = model._reading.file.notes if isinstance(model, FileModel) else ()
+    if not isinstance(model, FileModel):
+        return ()
+    notes = model._reading.file.notes
+    if isinstance(model, _Answering):
+        return (*notes, *model._question.warnings, *model._question.remarks)
+    assert isinstance(model, TimeCourse)
+    notes += model._network.remarks
     if isinstance(model, Leaping):
         bias = (
             f"Leaps of {model.leap:g} bias the answer, and the interval leaves that out. Halve leap to see by how much."
@@ -224,7 +232,14 @@ def _read(asked: Asked) -> Reading:
             declarations.add_constant(name, Constant(None, None, place))
     used = frozenset(name for name in declarations.constants if name in behind or name in file.declarations.constants)
     identity = f"{file.identity} {properties.identity} {identity_of(statement.shown)}"
+    if _prints_other_states(wanted):
+        identity += " from the initial state"
     return Reading(file, wanted, declarations, used, problem_of(wanted, file), statement.shown, identity)
+
+
+def _prints_other_states(wanted: Property) -> bool:
+    """A store may hold rows that were simulated from the printed state, and those must not pass for the answer."""
+    return wanted.filtered is not wanted.states and wanted.filtered is not None and wanted.filtered.value != "init"
 
 
 @lru_cache(maxsize=16)
@@ -251,7 +266,7 @@ def _default(constant: Constant) -> Any:
     if definition.operator == "literal" and definition.value != definition.value:
         return None
     value = Scope(Declarations(), {}).number(definition, kind, "this constant")
-    return None if abs(value) == float("inf") else {"bool": bool, "int": int, "double": float}[kind](value)
+    return None if abs(value) == float("inf") else PYTHON_TYPES[kind](value)
 
 
 def _rebuilt(recipe: Recipe, parameters: Mapping[str, Any]) -> FileModel:

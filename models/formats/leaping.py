@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base import Recurrence
 from ..errors import ModelError
-from ..events.formulas import ZERO, Formula, any_of, apply, less, select, total, variable
+from ..events.formulas import Formula, any_of, apply, less, select, total, variable
 from ..events.python_source import CompilableWriter
 from ..uniformization import MOST_STEPS
 from ..variates import poisson
@@ -71,9 +71,10 @@ def _step(network: Network, numbers: list[float]) -> Callable[..., Any]:
     after = _leapt(network, counts)
     if network.time is not None:
         after[network.time] = variable(width + len(counts))
-    new, is_endless = network.settled(network.state, after)
+    settled = network.settled(network.state, after)
     rates = [select(own.has_reactants, own.rate) for own in reactions]
-    faults = [*(own.fault for own in reactions), network.endless(is_endless)]
+    of_events = [*network.faults_of(settled), *network.faults]
+    faults = [*(own.fault for own in reactions), *of_events]
     messages = {
         f"fault{number}": f"{own.place}: {own.message.replace('{}', 'wrong')[:-1]}" for number, own in enumerate(faults)
     }
@@ -83,11 +84,11 @@ def _step(network: Network, numbers: list[float]) -> Callable[..., Any]:
     for number, rate in enumerate(rates):
         lines += [f"rate = {first.number(rate)}", f"if not 0.0 <= rate < inf: raise ValueError(fault{number})"]
         lines.append(f"x{width + number} = 1.0 * poisson(u[{number}], rate * length)")
-    second = CompilableWriter([*new, is_endless], numbers, prefix="b")
+    second = CompilableWriter([*settled.state, *(own.condition for own in of_events)], numbers, prefix="b")
     lines += [f"x{width + len(counts)} = self.ends[j]", *second.statements]
-    if is_endless is not ZERO:
-        lines.append(f"if {second.number(is_endless)}: raise ValueError(fault{len(reactions)})")
-    lines.append(f"return {second.numbers(new)}")
+    for number, fault in enumerate(of_events, start=len(reactions)):
+        lines.append(f"if {second.number(fault.condition)}: raise ValueError(fault{number})")
+    lines.append(f"return {second.numbers(settled.state)}")
     return second.method("step", "self, state, u, j", lines, messages | {"poisson": poisson})
 
 

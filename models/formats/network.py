@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -12,23 +12,22 @@ from ..events.formulas import (
     ZERO,
     Formula,
     all_of,
-    any_of,
     at_most,
     constant,
     in_order,
     less,
     negation,
     select,
-    substituted,
     variable,
 )
 from .language.expressions import Expression, Place
 from .language.scope import Scope
+from .linear_time import COMPARISONS, solved_for
 from .system import Branch, Fault, ModelFile, Reward, State, System, Transition, Variable
+from .triggers import Settled, Trigger, conditions_in, fired, updates_to
 
-_ROUNDS_OF_EVENTS = 3
-"""Events that set each other off get so many passes through their list."""
-_COMPARISONS = ("less", "at_most", "equal")
+_ENDLESS = "events keep setting each other off. Let one of them end that."
+_AMBIGUOUS = "events of the same priority fall at one time, and their order matters. Give them different priorities."
 
 
 class Reaction(NamedTuple):
@@ -50,26 +49,12 @@ class Reaction(NamedTuple):
         return Fault(all_of(self.has_reactants, negation(is_sound)), self.place, message, self.rate, is_evident=True)
 
 
-class Trigger(NamedTuple):
-    """An event, which updates some variables when its condition turns true. `held_before` is about time 0."""
-
-    condition: Formula
-    updates: dict[int, Formula]
-    held_before: bool
-    is_persistent: bool
-    takes_values_at_trigger: bool
-
-
-class Settled(NamedTuple):
-    """The state once the events have fired, and whether some have yet to."""
-
-    state: list[Formula]
-    is_endless: Formula
-
-
 @dataclass(frozen=True)
 class Network:
-    """`amounts` are the species'. If anything depends on the time, that is the variable of the index `time`."""
+    """`amounts` are the species'. If anything depends on the time, that is the variable of the index `time`.
+
+    `faults` are those of a state itself, and `remarks` say how the file was understood.
+    """
 
     place: Place
     variables: tuple[Variable, ...]
@@ -78,6 +63,8 @@ class Network:
     triggers: tuple[Trigger, ...]
     amounts: tuple[Formula, ...]
     time: int | None
+    faults: tuple[Fault, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @property
     def state(self) -> list[Formula]:
@@ -86,19 +73,20 @@ class Network:
     @cached_property
     def start(self) -> State:
         """After the events that fire at time 0."""
-        settled = self._fired(
-            [constant(own.held_before) for own in self.triggers], list(map(constant, self.given_start))
-        )
-        if settled.is_endless is not ZERO:
-            raise self.place.error(self.endless(settled.is_endless).message)
+        held = [constant(own.held_before) for own in self.triggers]
+        settled = fired(self.triggers, held, list(map(constant, self.given_start)))
+        for fault in self.faults_of(settled):
+            raise fault.place.error(fault.message)
         return tuple(part.value for part in settled.state)
 
     def settled(self, before: Sequence[Formula], after: Sequence[Formula]) -> Settled:
         """What the events make of a change of state."""
-        return self._fired(self._conditions(before), list(after))
+        return fired(self.triggers, conditions_in(self.triggers, before), after)
 
-    def endless(self, condition: Formula) -> Fault:
-        return Fault(condition, self.place, "events keep setting each other off. Let one of them end that.")
+    def faults_of(self, settled: Settled) -> list[Fault]:
+        """Those that the events may have."""
+        faults = Fault(settled.is_endless, self.place, _ENDLESS), Fault(settled.is_ambiguous, self.place, _AMBIGUOUS)
+        return [fault for fault in faults if fault.condition is not ZERO]
 
     @cached_property
     def switching_times(self) -> tuple[float, ...]:
@@ -114,18 +102,39 @@ class Network:
 
     def system(self, scope: Scope) -> System:
         """The variable of the time stands still between the `switching_times`, which no comparison can tell."""
+        return self._solved_for_time()._system(scope)
+
+    def _solved_for_time(self) -> "Network":
+        reactions = [own._replace(rate=self._solved([own.rate])[0]) for own in self.reactions]
+        triggers = []
+        for own in self.triggers:
+            condition, *values = self._solved([own.condition, *own.updates.values()])
+            triggers.append(own._replace(condition=condition, updates=dict(zip(own.updates, values, strict=True))))
+        return replace(self, reactions=tuple(reactions), triggers=tuple(triggers), amounts=self._solved(self.amounts))
+
+    def _solved(self, formulas: Sequence[Formula]) -> tuple[Formula, ...]:
+        return tuple(formulas if self.time is None else solved_for(variable(self.time), formulas))
+
+    def _in_time(self, formulas: tuple[Formula, ...], place: Place) -> tuple[Formula, ...]:
+        solved = self._solved(formulas)
+        if not set(self._uses_in(list(solved))) <= set(self._uses_of_time):
+            raise place.error("a property cannot read the time, by a rule or otherwise. Use a bound <=t or =t.")
+        return solved
+
+    def _system(self, scope: Scope) -> System:
         if not all(map(self._compares_the_time, self._uses_of_time)):
             raise self.place.error(
-                "exact simulation can use the time only to compare it with a constant, as in time >= 25. "
+                "exact simulation can use the time only in linear comparisons with constants, as in time - 5 >= 25. "
                 "Rates that vary smoothly need tau-leaping: give leap."
             )
-        transitions, faults = [], []
+        transitions, faults = [], list(self.faults)
         for reaction in self.reactions:
             after = [part + reaction.changes.get(index, 0.0) for index, part in enumerate(self.state)]
-            new, is_endless = self.settled(self.state, after)
-            transitions.append(Transition.of(Branch(reaction.has_reactants, reaction.rate, self._updates(new))))
+            settled = self.settled(self.state, after)
+            transitions.append(Transition.of(Branch(reaction.has_reactants, reaction.rate, updates_to(settled.state))))
             happens = all_of(reaction.has_reactants, less(0.0, reaction.rate))
-            faults += [reaction.fault, self.endless(all_of(happens, is_endless))]
+            faults.append(reaction.fault)
+            faults += [own._replace(condition=all_of(happens, own.condition)) for own in self.faults_of(settled)]
         return System(
             continuous=True,
             variables=self.variables,
@@ -134,42 +143,9 @@ class Network:
             faults=tuple(fault for fault in faults if fault.condition is not ZERO),
             reward=partial(_reward, scope),
             appointments=tuple(map(self._appointment, (0.0, *self.switching_times), self.switching_times)),
-            keeps_time_for=lambda formulas: set(map(id, self._uses_in(formulas))) <= set(map(id, self._uses_of_time)),
+            in_time=self._in_time,
+            remarks=self.remarks,
         )
-
-    def _updates(self, state: Sequence[Formula]) -> dict[int, Formula]:
-        return {index: part for index, part in enumerate(state) if part is not variable(index)}
-
-    def _conditions(self, state: Sequence[Formula]) -> list[Formula]:
-        return substituted([own.condition for own in self.triggers], self._updates(state))
-
-    def _fired(self, held: list[Formula], state: list[Formula]) -> Settled:
-        """Each event that is due fires in its turn, and may make others due."""
-        due: list[Formula] = [ZERO] * len(self.triggers)
-        values = [own.updates for own in self.triggers]
-
-        def look() -> None:
-            for number, (own, holds) in enumerate(zip(self.triggers, self._conditions(state), strict=True)):
-                turned = all_of(holds, negation(held[number]))
-                if turned is not ZERO:
-                    now, earlier = self._values(own, state), values[number]
-                    kept = all_of(due[number], negation(turned))
-                    values[number] = {index: select(kept, earlier[index], now[index]) for index in now}
-                due[number] = any_of(turned, due[number] if own.is_persistent else all_of(due[number], holds))
-                held[number] = holds
-
-        look()
-        for number, own in list(enumerate(self.triggers)) * _ROUNDS_OF_EVENTS:
-            if due[number] is not ZERO:
-                updates = values[number] if own.takes_values_at_trigger else self._values(own, state)
-                state = [select(due[number], updates.get(index, part), part) for index, part in enumerate(state)]
-                due[number] = ZERO
-                look()
-        return Settled(state, any_of(*due))
-
-    def _values(self, trigger: Trigger, state: Sequence[Formula]) -> dict[int, Formula]:
-        values = substituted(list(trigger.updates.values()), self._updates(state))
-        return dict(zip(trigger.updates, values, strict=True))
 
     @cached_property
     def _uses_of_time(self) -> list[Formula]:
@@ -185,13 +161,15 @@ class Network:
         return uses + [root for root in roots if root is time]
 
     def _compares_the_time(self, formula: Formula) -> bool:
-        return formula.operation in _COMPARISONS and any(operand.is_constant for operand in formula.operands)
+        return formula.operation in COMPARISONS and any(operand.is_constant for operand in formula.operands)
 
     def _appointment(self, earlier: float, time: float) -> Appointment:
         def at(moment: float) -> list[Formula]:
             return [constant(moment) if index == self.time else part for index, part in enumerate(self.state)]
 
-        new, is_endless = self.settled(at(earlier), at(time))
+        new, is_endless, is_ambiguous = self.settled(at(earlier), at(time))
+        if is_ambiguous is not ZERO:
+            raise self.place.error(f"at the time {time:g}, {_AMBIGUOUS}")
         return Appointment(time, tuple(select(is_endless, NAN, part) for part in new))
 
 

@@ -113,7 +113,8 @@ class System:
     """A model, for one set of values of its constants.
 
     `reward` takes a reward structure's name or number, or None for the default, and the place that asks for it.
-    `keeps_time_for` says whether formulas use the time, if at all, only in ways that the `appointments` allow for.
+    `in_time` takes a property's formulas and its place, and refuses any use of the time that the `appointments` do not
+    allow for. It gives them back as the chain must evaluate them. `remarks` say how the file was understood.
     """
 
     continuous: bool
@@ -123,7 +124,8 @@ class System:
     faults: tuple[Fault, ...]
     reward: Callable[[str | int | None, Place], Reward]
     appointments: tuple[Appointment, ...] = ()
-    keeps_time_for: Callable[[list[Formula]], bool] = lambda formulas: True
+    in_time: Callable[[tuple[Formula, ...], Place], tuple[Formula, ...]] = lambda formulas, place: formulas
+    remarks: tuple[str, ...] = ()
 
 
 class ModelFile(Protocol):

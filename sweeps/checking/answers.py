@@ -16,7 +16,10 @@ UNDECIDED = "undecided"
 
 @dataclass(frozen=True)
 class Answer:
-    """`verdict` is "true", "false" or "undecided" for a property with a bound."""
+    """`verdict` is "true", "false" or "undecided" for a property with a bound.
+
+    `remarks` are the lines of `warning` that only say how the model was understood, and cast no doubt.
+    """
 
     property: str
     constants: dict[str, Any] = field(default_factory=dict)
@@ -31,9 +34,10 @@ class Answer:
     seconds: float = 0.0
     warning: str = ""
     failure: str = ""
+    remarks: tuple[str, ...] = ()
 
 
-FIELDS = tuple(name for name in Answer.__dataclass_fields__ if name not in ("property", "constants"))
+FIELDS = tuple(name for name in Answer.__dataclass_fields__ if name not in ("property", "constants", "remarks"))
 
 
 def half_width(answer: Answer) -> float:
@@ -55,7 +59,8 @@ def is_borne_out(answer: Answer) -> bool:
 
 def is_in_doubt(answer: Answer) -> bool:
     """Whether it has a warning that an exact value does not dispel."""
-    return bool(answer.warning) and not (is_borne_out(answer) or math.isinf(answer.estimate))
+    doubts = set(answer.warning.splitlines()) - set(answer.remarks)
+    return bool(doubts) and not (is_borne_out(answer) or math.isinf(answer.estimate))
 
 
 def from_exact(answer: Answer, why: str) -> Answer:

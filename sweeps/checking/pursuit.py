@@ -31,10 +31,14 @@ class Aim(NamedTuple):
 
 
 class Pursuit:
-    """`effort` is that of the next round, or None once the `answer` is final."""
+    """`effort` is that of the next round, or None once the `answer` is final.
+
+    The warnings that the answer has at first are about the model, and stay with it however it is found.
+    """
 
     def __init__(self, answer: Answer, question: Question, aim: Aim, has_control: bool) -> None:
         self.answer = answer
+        self._notes = answer.warning.splitlines()
         self.effort: Effort | None = Effort()
         self._question, self._aim, self._has_control = question, aim, has_control
         self._outcomes: list[Outcome] = []
@@ -100,9 +104,9 @@ class Pursuit:
     def _end(self, shortfall: str = "") -> None:
         answer = replace(self.answer, seconds=self._seconds)
         if not math.isnan(answer.exact) and (shortfall or is_in_doubt(self.answer)):
-            answer = from_exact(
-                answer, f"Solved exactly, since simulation did not serve: {shortfall or answer.warning}"
-            )
+            doubts = [line for line in answer.warning.splitlines() if line not in self._notes]
+            why = f"Solved exactly, since simulation did not serve: {shortfall or ' '.join(doubts)}"
+            answer = from_exact(answer, "\n".join([*self._notes, why]))
         verdict = verdict_of(answer, self._question.threshold)
         if shortfall and not answer.failure and answer.method != "exact":
             answer = replace(answer, warning=f"{answer.warning}\n{shortfall}".strip())

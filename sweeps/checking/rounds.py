@@ -9,7 +9,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...models.errors import ModelError
-from ...models.formats.file_models import FileModel, parameter_names, question_in, reading_of
+from ...models.formats.file_models import FileModel, notes_of, parameter_names, question_in, reading_of
+from ...models.formats.properties.reachability import evident_value
+from ...models.formats.properties.starts import EmptyFilter
 from ...pipeline.problems import PROBLEMS
 from ..errors import SweepError
 from ..output.answers import progress_line
@@ -22,6 +24,7 @@ from .pursuit import Aim, Pursuit
 
 _EXACT_BUDGET = 0.25
 """The solver's, against a sweep's. It is given once, in the first round."""
+_VERDICTS_OVER_NO_STATE = {"exists": "false", "forall": "true"}
 
 
 class Terms(NamedTuple):
@@ -43,6 +46,8 @@ class PropertyRounds:
         grid = {own: constants[name] for name, own in self._names.items()}
         self._sweep = load({"model": kind, "grid": grid, "k": 1, "point_sets": "mc"} | terms.settings)
         self._has_control = "control" in PROBLEMS[reading.problem].options.model_fields
+        asked = reading.property
+        self._verdict_over_no_state = _VERDICTS_OVER_NO_STATE.get(asked.filter) if asked and asked.bound else None
 
     def answers(self, store: str, how: How) -> list[Answer]:
         begun = [self._begun(point) for point in self._sweep.points]
@@ -65,12 +70,17 @@ class PropertyRounds:
         answer = Answer(self._title, {name: point.values[own] for name, own in self._names.items()})
         try:
             question = question_in(point.model)
+            value = math.inf if question.why_infinite else evident_value(question.chain)
         except ModelError as error:
+            if isinstance(error, EmptyFilter) and self._verdict_over_no_state:
+                return replace(answer, verdict=self._verdict_over_no_state, method="exact", warning=str(error))
             return replace(answer, failure=str(error))
-        if not question.why_infinite:
+        answer = replace(answer, warning="\n".join(notes_of(point.model)), remarks=question.remarks)
+        if value is None:
             return Pursuit(answer, question, self._terms.aim, self._has_control)
-        values = dict.fromkeys(("estimate", "ci_low", "ci_high", "exact"), math.inf)
-        answer = replace(answer, **values, std_error=0.0, method="exact", warning=question.why_infinite)
+        values = dict.fromkeys(("estimate", "ci_low", "ci_high", "exact"), value)
+        warning = f"{answer.warning}\n{question.why_infinite}".strip()
+        answer = replace(answer, **values, std_error=0.0, method="exact", warning=warning)
         return replace(answer, verdict=verdict_of(answer, question.threshold))
 
     def _run(self, effort: Effort, group: list[tuple[Point, Pursuit]], store: str, how: How) -> None:

@@ -1,7 +1,5 @@
 """The answers to properties: as a table, as CSV and as a Dataset."""
 
-import csv
-import io
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +10,7 @@ import xarray as xr
 from ...pipeline.analysis.names import free_name
 from ..checking.answers import FIELDS, Answer, half_width, relative_half_width
 from .notices import printable, wrapped
+from .tables import csv_text
 
 _MOST_DIGITS = 12
 
@@ -26,7 +25,7 @@ def answers_text(answers: Sequence[Answer], constants: Mapping[str, list[Any]], 
     """A table without the columns that would be empty, and the notices."""
     ranged = [name for name, values in constants.items() if len(values) > 1]
     headings = ["property", *ranged, "verdict", "estimate", "", f"{100 * confidence:g}% interval", "exact", "method"]
-    rows = [[own.property, *(_constant(own, name) for name in ranged), *_cells(own)] for own in answers]
+    rows = [[own.property, *(str(_constant(own, name)) for name in ranged), *_cells(own)] for own in answers]
     columns = [[heading, *cells] for heading, *cells in zip([*headings, "seconds"], *rows, strict=True) if any(cells)]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     table = "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
@@ -36,21 +35,20 @@ def answers_text(answers: Sequence[Answer], constants: Mapping[str, list[Any]], 
 def notices_of(answers: Sequence[Answer]) -> list[str]:
     lines = []
     for answer in answers:
-        word = "Note" if answer.method == "exact" else "Warning"
         lines += [f"Failed: {answer.failure} [{_title(answer)}]"] if answer.failure else []
-        lines += [f"{word}: {text} [{_title(answer)}]" for text in answer.warning.splitlines()]
+        for text in answer.warning.splitlines():
+            word = "Note" if answer.method == "exact" or text in answer.remarks else "Warning"
+            lines.append(f"{word}: {text} [{_title(answer)}]")
     return list(map(printable, lines))
 
 
 def answers_csv(answers: Sequence[Answer], constants: Mapping[str, list[Any]]) -> str:
     """With every digit. A constant that a property does not use is left empty."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow(["property", *_headings(constants).values(), *FIELDS])
+    rows: list[list[Any]] = [["property", *_headings(constants).values(), *FIELDS]]
     for answer in answers:
-        values = [getattr(answer, name) for name in FIELDS]
-        cells = [" ".join(value.splitlines()) if isinstance(value, str) else _number(value) for value in values]
-        writer.writerow([answer.property, *(_constant(answer, name) for name in constants), *cells])
-    return text.getvalue()
+        values = [_constant(answer, name) for name in constants]
+        rows.append([answer.property, *values, *(getattr(answer, name) for name in FIELDS)])
+    return csv_text(rows)
 
 
 def answers_dataset(answers: Sequence[Answer], constants: Mapping[str, list[Any]]) -> xr.Dataset:
@@ -77,17 +75,19 @@ def _title(answer: Answer) -> str:
     return ", ".join([answer.property, *(f"{name}={_constant(answer, name)}" for name in answer.constants)])
 
 
-def _constant(answer: Answer, name: str) -> str:
-    return str(answer.constants.get(name, "")).lower().removesuffix(".0")
-
-
-def _number(value: float) -> str:
-    return "" if math.isnan(value) else repr(value)
+def _constant(answer: Answer, name: str) -> str | float:
+    """A number stays one, so that CSV does not take its minus sign for a formula's."""
+    value = answer.constants.get(name, "")
+    if isinstance(value, str | bool | np.bool_):
+        return str(value).lower()
+    return int(value) if str(value).endswith(".0") else value
 
 
 def _cells(answer: Answer) -> list[str]:
     if answer.failure:
         return ["", "failed", "", "", "", "", ""]
+    if math.isnan(answer.estimate):
+        return [answer.verdict, "", "", "", "", answer.method, ""]
     interval = f"[{_shown(answer, answer.ci_low)}, {_shown(answer, answer.ci_high)}]"
     exact = "" if math.isnan(answer.exact) else _shown(answer, answer.exact)
     estimate = _shown(answer, answer.estimate)

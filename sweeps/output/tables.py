@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -110,7 +110,8 @@ def rounded(results: xr.Dataset, name: str = "estimate", named: Sequence[str] = 
     if name == "estimate" and SORT_USED in results.data_vars:
         named = [*named, SORT_USED]
     dims, columns = _columns(results, name, [name, low, high, exact, *extras, *named])
-    halves = np.maximum(columns[high] - columns[name], columns[name] - columns[low])
+    with np.errstate(invalid="ignore", over="ignore"):  # An infinite estimate has no half-width.
+        halves = np.maximum(columns[high] - columns[name], columns[name] - columns[low])
     known = columns.get(exact, np.full(len(columns[name]), np.nan))
     shown = {dim: [printable(f"{x:.10g}" if isinstance(x, float) else x) for x in columns[dim]] for dim in dims}
     texts = {
@@ -168,13 +169,22 @@ def _latex(grid: Grid) -> str:
     return "\\hline\n".join([head, line(grid.header, False), body, "\\end{tabular}\n"])
 
 
-def _csv(results: xr.Dataset, name: str) -> str:
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            # A spreadsheet would run a cell that begins like a formula.
-            return f"'{value}" if re.match(r"\s*[=+\-@]|[\t\r]", value) else value.replace("\n", " ")
-        return "" if value != value else value
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Numbers have every digit, and NaN is left empty."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue()
 
+
+def _csv_cell(value: Any) -> Any:
+    if not isinstance(value, str):
+        return "" if value != value else value
+    # A spreadsheet would run a cell that begins like a formula.
+    apostrophe = "'" if re.match(r"\s*[=+\-@]|[\t\r]", value) else ""
+    return apostrophe + value.replace("\n", " ")
+
+
+def _csv(results: xr.Dataset, name: str) -> str:
     first = [name, *(companion(name, part) for part in ("std_error", "ci_low", "ci_high", "exact"))]
     others = tuple(other for other in estimates_in(results) if other not in (name, "estimate"))
     rest = [
@@ -184,7 +194,5 @@ def _csv(results: xr.Dataset, name: str) -> str:
         rest if name == "estimate" else [key for key in rest if key.startswith(name) or key in ("completed", "missing")]
     )
     _, columns = _columns(results, name, [*first, *rest, "warning", "failure"])
-    text = io.StringIO()
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in (columns, *rows))
-    return text.getvalue()
+    return csv_text([columns, *rows])

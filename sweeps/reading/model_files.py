@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from ...models.formats.file_models import (
     text_of,
 )
 from ...models.formats.language.expressions import Text
+from ...models.formats.language.parsing import number_of
 from ...models.formats.network import NetworkFile
 from ...models.formats.properties.files import read_properties
 from ...pipeline.analysis.names import is_reserved
@@ -141,7 +143,10 @@ def _values_of(name: str, place: Mapping[str, Any]) -> list[Any]:
 
 
 def with_parameter_names(entries: dict[str, Any], overrides: Mapping[str, Any], kind: type[Model]) -> dict[str, Any]:
-    """Put each constant of the tables under its parameter's name, and return the overrides likewise."""
+    """Put each constant of the tables under its parameter's name, and return the overrides likewise.
+
+    A value such as "1/3" is worked out.
+    """
     own = {HORIZON, LEAP} if issubclass(kind, TimeCourse) else set()
     names = {constant: name for constant, name in parameter_names(kind).items() if constant not in own}
     if not names:
@@ -154,18 +159,30 @@ def with_parameter_names(entries: dict[str, Any], overrides: Mapping[str, Any], 
         if key_of(key) in TABLES and isinstance(value, Mapping):
             value = _renamed(value, names)
         elif table:
-            key = f"{table}.{names.get(name, name)}"
+            key, value = f"{table}.{names.get(name, name)}", _worked_out(value)
         elif name in names and name not in _KEYS_FIRST:
             key = f"{'grid' if names[name] in entries['grid'] else 'parameters'}.{names[name]}"
+            value = _worked_out(value)
+        elif name in names.values() and name not in _KEYS_FIRST:
+            value = _worked_out(value)
         renamed[key] = value
     return renamed
 
 
 def _renamed(table: Mapping[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
-    renamed = {names.get(key, key): value for key, value in table.items()}
+    renamed = {names.get(key, key): _worked_out(value) for key, value in table.items()}
     if len(renamed) < len(table):
         raise SweepError("A constant is given twice, with and without a trailing underscore. Keep one.")
     return renamed
+
+
+def _worked_out(value: Any) -> Any:
+    """What is no expression is left for the check of the parameters."""
+    if isinstance(value, list | tuple):
+        return [_worked_out(item) for item in value]
+    with suppress(ModelError):
+        return number_of(value) if isinstance(value, str) else value
+    return value
 
 
 def _is_taken(name: str) -> bool:

@@ -30,7 +30,7 @@ def first_jumps(program, wanted="P=? [ F false ]", **constants):
     ("expression", "value"),
     [
         ("22/7", 22 / 7),
-        ("-2^2 + 2^3^2", 4 + 64),
+        ("-2^2 + (2^3)^2 + 2^(3^2)", 4 + 64 + 512),
         ("10 - 2 - 3 + 8/4/2", 6),
         ("5 + round(-1.5) + ceil(0.2) + floor(-0.2)", 4),
         ("mod(-1, 5) + func(max, 1, 2, 3)", 7),
@@ -90,7 +90,7 @@ def test_a_product_of_many_modules_is_multiplied_out_state_by_state():
 
 
 def test_one_initial_state_may_be_given_by_a_condition_or_a_filter():
-    program = "ctmc module m x : [0..9]; y : int; b : bool; [] true -> true; endmodule "
+    program = "ctmc module m x : [0..9]; y : int; b : bool; [] x < 9 -> (x' = x + 1); endmodule "
     assert model_of(program + "init x * x = 49 & y = -2 & !b endinit").start() == (7, -2, 0)
     assert model_of(program + "init true endinit", "filter(state, P=? [ F b ], x=1 & y=2 & b)").start() == (1, 2, 1)
     assert model_of(program, "P=? [ F b {x=3 & y=0 & !b} ]").start() == (3, 0, 0)
@@ -125,6 +125,7 @@ WRONG_MODELS = [
     ("ctmc", "// A clock\npta const c : clock;", "line 2: the model type pta"),
     ("ctmc", "", "names no type is an MDP"),
     ("-> 3", "-> sqrt(3)", "no function 'sqrt'"),
+    ("-> 3", "-> 2^3^2", r"line 4, column 20: a\^b\^c can be read in two ways"),
     ("-> 3", "-> min(3)", "'min' takes two or more"),
     ("-> 3", "-> X", "line 4, column 17: there is no variable, constant or formula 'X'. Did you mean 'x'"),
     ("-> 3", "-> x - 1", r"line 4, column 3: the command \[up\] of module m has the rate -1, .* \(x=0\)"),
@@ -174,6 +175,10 @@ def test_wrong_models(old, new, message):
         ("multi(P>0.5 [ F x=1 ], P>0.5 [ F x=2 ])", "multi-objective"),
         ("A [ G x<3 ]", "path quantifiers"),
         ("R=? [ C ]", "total reward"),
+        ('filter(state, R=? [ C ], "init")', "total reward"),
+        ('filter(forall, "init" => P>0 [ F x=1 ])', "an expression around an operator"),
+        ("filter(state, P=? [ F x=1 ], x=0) + 1", "an expression around an operator"),
+        ("filter(state, P=? [ F x= ], x=0)", "']' cannot stand here"),
         ("x = 2", "a property begins with P"),
         ("filter(max, P=? [ F x=2 ])", "a filter over many states"),
         ("filter(count, P>0 [ F x=2 ], x=1)", r"filter\(count"),

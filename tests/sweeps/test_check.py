@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from conftest import assert_within_errors, command
+import xarray as xr
+from conftest import assert_within_errors, command, output_of
 from scipy import stats
 
-from arrayrqmc.sweeps import SweepError, check, open_results
+from arrayrqmc.sweeps import SweepError, check, open_results, table
 from arrayrqmc.sweeps.checking.constants import read_constants
 from arrayrqmc.sweeps.checking.efforts import Effort, Outcome, best_of, larger, untried
 from arrayrqmc.sweeps.reading.sweep import load
@@ -32,6 +33,12 @@ def arrivals(here):
 def test_constants_as_prisms_users_write_them():
     read = read_constants(["N=16:16:64, p=0.1:0.1:0.3,", "n=-1:1", "b=True,T=2e3"])
     assert read == {"N": [16, 32, 48, 64], "p": [0.1, 0.2, 0.3], "n": [-1, 0, 1], "b": [True], "T": [2000.0]}
+    read = read_constants("p=1/3,q=0:1/3:1,n=2^3:pow(3, 2),m=+max(1,(2)),r=1-1e-3")
+    assert read == {"p": [1 / 3], "q": [0, 1 / 3, 2 / 3, 1], "n": [8, 9], "m": [2], "r": [0.999]}
+    assert [type(values[0]) for values in read.values()] == [float, float, int, int, float]
+    for wrong in ("p=1/0", "p=0/0", "p=1/", "b=false:true", "N=1:2:3:4", "N=9^99"):
+        with pytest.raises(SweepError, match="is not valid"):
+            read_constants(wrong)
     for wrong in ("N", "N=1,N=2", "N=3:1", "N=1:0:3", "N=x", "p=0,5", "N=1:1e9", "a=1:200,b=1:200", "N=nan"):
         with pytest.raises(SweepError):
             read_constants(wrong)
@@ -116,6 +123,49 @@ def test_a_deadlock_is_any_state_without_a_rate(here):
 def test_a_weak_until_with_a_lower_bound_is_prisms(here):
     (here / "line.prism").write_text("dtmc module m x : [0..2]; [] true -> (x' = min(x + 1, 2)); endmodule")
     assert check("line.prism", "P=? [ x=0 W>=2 false ]", seconds=0.1).estimate == 1
+
+
+@pytest.mark.parametrize("kind", ["dtmc", "ctmc"])
+def test_a_loop_without_the_goal_has_its_probability(here, kind):
+    commands = "[] x=0 -> 0.3 : (x'=1) + 0.7 : (x'=2); [] x>1 -> (x'=5-x);"
+    (here / "m.prism").write_text(f"{kind} module m x : [0..3]; {commands} endmodule")
+    found, exact = check("m.prism", "P=? [ F x=1 ]; P=? [ G x!=1 ]", workers=1), np.array([0.3, 0.7])
+    assert_within_errors(found.estimate, found.std_error, exact)
+    assert (found.std_error < 0.005).all()
+    assert found.exact.values == pytest.approx(exact)
+
+
+def test_answers_that_need_no_run_have_no_warning_and_a_safe_csv(arrivals, here):
+    (here / "m.csl").write_text('"=1+1": P=? [ F<=0 x=1 ]; "@a": T=? [ F x>n ]; P>=1 [ G<=2 x<=60 ]')
+    rows = csv.DictReader(output_of("check", "m.sm", "m.csl", "--const", "r=1,n=-1", "--csv").splitlines())
+    shown = [[row[key] for key in ("property", "n", "estimate", "verdict", "chains", "warning")] for row in rows]
+    assert shown == [
+        ["'=1+1", "", "0.0", "", "0", ""],
+        ["'@a", "-1", "0.0", "", "0", ""],
+        ["P>=1 [ G<=2 x<=60 ]", "", "1.0", "true", "0", ""],
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_table_shows_an_infinite_estimate_without_a_warning():
+    values = dict.fromkeys(("estimate", "ci_low", "ci_high", "std_error"), ("k", [math.inf]))
+    assert table(xr.Dataset(values, {"k": [8]})).split()[-2:] == ["8", "inf"]
+
+
+def test_a_filter_over_no_reachable_state(here):
+    (here / "m.prism").write_text("dtmc module m x : [0..3]; [] x=0 | x=2 -> (x'=x+1); endmodule")
+    wanted = ";".join(f"filter({kind}, P>0.5 [ F x=3 ], x=2)" for kind in ("exists", "forall", "state"))
+    found = check("m.prism", wanted)
+    assert found.verdict.values.tolist() == ["false", "true", ""]
+    assert "that the model can reach" in found.failure.values[2]
+    assert "false" in output_of("check", "m.prism", wanted.split(";")[0])
+
+
+def test_a_sweep_takes_an_expression_for_a_constant(arrivals):
+    sweep = {"model": arrivals, "property": "R=? [ I=t ]", "parameters": {"t": "2^3"}}
+    for setting, rates in (("r=1/3", [1 / 3]), ("grid.r=1/4,1/2", [0.25, 0.5])):
+        points = load(sweep, parse_settings([setting])).points
+        assert [(point.model.r, point.model.horizon) for point in points] == [(rate, 8) for rate in rates]
 
 
 def test_settings_tell_k_from_a_swept_constant_and_keep_a_property_whole(here):

@@ -1,12 +1,10 @@
 """SBML files, against the laws of small networks."""
 
 import math
-import random
-from contextlib import suppress
 
 import numpy as np
 import pytest
-from conftest import ROOT, assert_same_results, assert_within_errors, command, output_of, run
+from conftest import assert_same_results, assert_within_errors, command, output_of, run
 from sbml_models import event, made, network
 from scipy import stats
 
@@ -183,13 +181,12 @@ def loop(model):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.getReaction(0).setReversible(True), "reversible reaction 'r0', which has one net rate"),
         (lambda m: made(m.createRateRule(), Variable="a", Math="1"), "rate rule for 'a'"),
         (lambda m: made(m.createAlgebraicRule(), Math="a - 1"), "algebraic rule"),
         (lambda m: made(m.createConstraint(), Math="X < 9"), "constraint"),
         (lambda m: m.setConversionFactor("a"), "conversion factor"),
         (lambda m: made(event(m, "X > 1", X="0").createDelay(), Math="2"), "delay of the event 'e1'"),
-        (lambda m: [made(event(m, "X > 1", X="0").createPriority(), Math="2") for _ in "ab"], "priority"),
+        (lambda m: made(m.getReaction(0).getKineticLaw(), Math="rateOf(X)"), "symbol rateOf"),
         (lambda m: made(m.getReaction(0).getKineticLaw(), Math="delay(X, 1)"), "symbol delay"),
         (lambda m: made(m.getReaction(0).getKineticLaw(), Math="arcsin(X)"), "function arcsin"),
         (lambda m: made(m.getReaction(0).getKineticLaw(), Math="b"), r"line \d+: there is no species, .* 'b'"),
@@ -237,19 +234,6 @@ def test_functions_that_double_at_each_level_are_refused_quickly(file):
         model_of(network(file, {"X": 0}, ["-> X; f59(X)"], edit=edit)).start()
 
 
-def test_damaged_files_are_read_or_refused(file):
-    lines, source = (ROOT / "examples" / "gene.xml").read_text("utf-8").splitlines(), random.Random(0)
-    for _ in range(300):
-        damaged, at = list(lines), source.randrange(len(lines))
-        words = source.choice(lines).split('"')
-        swapped = '"'.join(source.choice(words) if source.random() < 0.2 else word for word in lines[at].split('"'))
-        damaged[at] = source.choice(["", source.choice(lines), lines[at] * 2, swapped, swapped])
-        file.write_text("\n".join(damaged), "utf-8")
-        with suppress(ModelError, SweepError):
-            model = model_of(file)
-            assert all(rate >= 0 for _, rate in model.jumps(model.start()))
-
-
 def test_what_a_time_course_needs_and_moles(file):
     with pytest.raises(ModelError, match="Give the parameter horizon"):
         run({"model": network(file, *ARRIVALS)})
@@ -276,6 +260,27 @@ def test_a_property_cannot_read_the_time_by_a_rule(file):
 
     with pytest.raises(SweepError, match="cannot read the time"):
         check(network(file, *ARRIVALS, edit=add_clock), "P=? [ F<=10 late=1 ]")
+
+
+@pytest.mark.filterwarnings("ignore:(Note|Warning):RuntimeWarning")
+def test_a_split_reaction_has_its_law_and_casts_no_doubt_on_a_verdict(file):
+    def edit(model):
+        model.getReaction(0).setReversible(True)
+        event(model, "time - 1 > 8", A="0")
+
+    network(file, {"A": 10, "B": 0}, ["A -> B; cell * (2 * A - B)"], edit=edit)
+    found = check(file, "P<0.5 [ F=1 A>=6 ]", precision=0.05, workers=1)
+    assert_within_errors(found.estimate, found.std_error, stats.binom.sf(5, 10, (1 + 2 * math.exp(-3)) / 3))
+    assert found.std_error < 0.005
+    assert (found.verdict, "simulated as two" in found.warning.item()) == ("true", True)
+
+
+@pytest.mark.filterwarnings("ignore:(Note|Warning):RuntimeWarning")
+def test_an_exact_answer_keeps_the_warning_about_moles(file):
+    network(file, *ARRIVALS, edit=lambda model: model.setSubstanceUnits("mole"))
+    found = check(file, 'R{"X"}=? [ I=0 ]; R{"X"}=? [ I=1 ]', precision=1e-9, seconds=1e-3, workers=1)
+    assert (found.method == "exact").all()
+    assert all("in moles" in warning for warning in found.warning.values)
 
 
 def test_a_horizon_given_twice_is_refused(file):

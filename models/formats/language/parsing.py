@@ -3,11 +3,11 @@
 import hashlib
 import math
 import re
-from functools import cache
+from functools import cache, partial
 from itertools import groupby
 from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedInput, UnexpectedToken
 from lark.exceptions import VisitError
 from lark.visitors import Transformer_NonRecursive
 
@@ -16,6 +16,7 @@ from ...events.formulas import LARGEST_WHOLE
 from ..text import UNREADABLE
 from .expressions import Constant, Declarations, Expression, Kind, Place, Text
 from .operators import OPERATORS
+from .scope import Number, Scope
 
 _FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log")
 
@@ -42,7 +43,7 @@ label: "label" STRING "=" expression ";"
 ?relation: sum | sum ((LESS | AT_MOST | MORE | AT_LEAST) sum)+ -> infix
 ?sum: product | product ((PLUS | MINUS) product)+ -> infix
 ?product: power | power ((TIMES | OVER) power)+ -> infix
-?power: signed | signed (POWER signed)+ -> infix
+?power: signed | signed (POWER signed)+
 ?signed: atom | MINUS signed -> prefix
 ?atom: NUMBER -> number
      | (TRUE | FALSE) -> truth
@@ -98,6 +99,9 @@ _SHOWN_CHARACTERS = 50
 class Builder(Transformer_NonRecursive[Token, Any]):
     """Makes expressions from a parse tree, and collects its `declarations`. Each method is a rule of the grammar."""
 
+    also_names: tuple[str, ...] = ()
+    """The keywords that are names wherever they cannot be keywords."""
+
     def __init__(self, file: str) -> None:
         super().__init__(visit_tokens=False)
         self.file, self.declarations = file, Declarations()
@@ -137,6 +141,13 @@ class Builder(Transformer_NonRecursive[Token, Any]):
                 result = Expression(sign, self.place(token), (result, operand))
         return result
 
+    def power(self, parts: list[Any]) -> Expression:
+        """PRISM's manual takes a^b^c from the left, and its parser from the right."""
+        base, sign, exponent, *more = parts
+        if more:
+            raise self.place(more[0]).error("a^b^c can be read in two ways. Write a^(b^c) or (a^b)^c.")
+        return Expression("^", self.place(sign), (base, exponent))
+
     def prefix(self, parts: list[Any]) -> Expression:
         sign, operand = parts
         return Expression("minus" if sign.type == "MINUS" else "!", self.place(sign), (operand,))
@@ -168,7 +179,7 @@ def parsed(text: Text, rules: str, builder: Builder, start: str = "start") -> An
     """What the builder makes of a text, by these rules and those of expressions. Raises `ModelError` at a mistake."""
     parser = _parser(rules, start)
     try:
-        tree: Tree[Token] = parser.parse(text.contents)
+        tree: Tree[Token] = parser.parse(text.contents, on_error=partial(_taken_as_name, builder.also_names))
     except UnexpectedToken as error:
         expected = error.accepts or error.expected
         raise _syntax_error(text, error.token, {_described(parser, name) for name in expected}) from None
@@ -179,6 +190,20 @@ def parsed(text: Text, rules: str, builder: Builder, start: str = "start") -> An
         return builder.transform(tree)
     except VisitError as error:
         raise error.orig_exc from None
+
+
+def _taken_as_name(keywords: tuple[str, ...], error: UnexpectedInput) -> bool:
+    """Whether the parser can go on. Its lexer looks for the tokens that can follow anywhere, and not just here."""
+    if not (isinstance(error, UnexpectedToken) and error.token.type in keywords and "NAME" in error.accepts):
+        return False
+    error.interactive_parser.feed_token(error.token.update(type="NAME"))
+    return True
+
+
+def number_of(text: str) -> Number:
+    """The value of an expression without names, such as 1/3. Raises `ModelError`."""
+    source = Text(repr(text[:_SHOWN_CHARACTERS]), text)
+    return Scope(Declarations(), {}).constant(parsed(source, "?start: expression", Builder(source.name)))
 
 
 def words_of(contents: str) -> list[str]:

@@ -17,6 +17,7 @@ MOST_TERMS_READ = 400_000
 """In a whole model, where a named formula counts once for each renaming."""
 
 Number = bool | int | float
+PYTHON_TYPES: dict[Kind, type[Number]] = {"bool": bool, "int": int, "double": float}
 
 _WORDS = {"bool": "a condition", "int": "an int", "double": "a number"}
 
@@ -76,6 +77,11 @@ class Scope:
     def number(self, expression: Expression, kind: Kind, what: str) -> float:
         """The same, for one that must not depend on the state."""
         return _number_of(self.value(expression, kind, what), what, expression.place)
+
+    def constant(self, expression: Expression) -> Number:
+        """The same, of whatever kind it is."""
+        value = self._read(expression, 0).value
+        return PYTHON_TYPES[value.kind](_number_of(value, "this", expression.place))
 
     def check_constants(self, names: Iterable[str]) -> None:
         """Raise `ModelError` unless each has a value."""

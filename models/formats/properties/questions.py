@@ -28,7 +28,7 @@ from ..language.expressions import Expression
 from ..language.operators import Value
 from ..language.scope import Scope
 from ..system import Branch, Fault, ModelFile, Reward, System, Transition, Variable
-from .endless import why_infinite
+from .reachability import stopped_in_closed_classes, why_infinite
 from .starts import initial_condition, start_of
 from .syntax import Earned, LongRun, Next, Property, Until, Window
 
@@ -41,9 +41,13 @@ class Threshold(NamedTuple):
 
 
 class Question(NamedTuple):
+    """`warnings` cast doubt on the answer. `remarks` only say how the model was understood."""
+
     chain: FormulaChain
     threshold: Threshold | None
     is_probability: bool
+    warnings: tuple[str, ...]
+    remarks: tuple[str, ...]
     why_infinite: str = ""
 
 
@@ -75,15 +79,15 @@ def question_of(asked: Property, file: ModelFile, scope: Scope) -> Question:
     system = file.system(scope)
     scope.add_label("init", initial_condition(system))
     scope.add_label("deadlock", _is_stuck(system.transitions))
-    start = start_of(system, scope, asked.states)
+    start, warnings = start_of(system, scope, asked.states)
     chain = FormulaChain.of(system, start, asked.place)
     measure = asked.measure
     is_probability = not isinstance(measure, Earned)
-    threshold = _threshold(asked, scope, is_probability)
+    question = Question(chain, _threshold(asked, scope, is_probability), is_probability, warnings, system.remarks)
     if isinstance(measure, Earned) and measure.how == "F" and measure.argument is not None:
         goal, reward = _condition(scope, measure.argument), _reward(measure, asked, system, scope)
         chain = replace(chain, methods={"stop": (goal.or_nan,), "cost": (reward.in_all,)})
-        return Question(_never_stuck(chain, goal.formula), threshold, is_probability, why_infinite(chain))
+        return question._replace(chain=_never_stuck(chain, goal.formula), why_infinite=why_infinite(chain))
     if isinstance(measure, Earned):
         chain = _earned(chain, measure, _reward(measure, asked, system, scope), scope)
     elif isinstance(measure, LongRun):
@@ -92,11 +96,12 @@ def question_of(asked: Property, file: ModelFile, scope: Scope) -> Question:
         chain = _next(chain, _condition(scope, measure.goal))
     else:
         chain = _until(chain, measure, scope)
-    if not system.keeps_time_for([formula for formulas in chain.methods.values() for formula in formulas]):
-        raise asked.place.error("a property cannot read the time, by a rule or otherwise. Use a bound <=t or =t.")
-    if file.depends_on_time and "target" in chain.methods:
-        chain = _as_costs(chain)
-    return Question(chain, threshold, is_probability)
+    if file.depends_on_time:
+        chain = replace(chain, methods={name: system.in_time(own, asked.place) for name, own in chain.methods.items()})
+        chain = _as_costs(chain) if "target" in chain.methods else chain
+    elif isinstance(measure, Until) and chain.horizon is None:
+        chain = stopped_in_closed_classes(chain)
+    return question._replace(chain=chain)
 
 
 def _is_stuck(transitions: Iterable[Transition]) -> Formula:
@@ -225,6 +230,8 @@ def _earned(chain: FormulaChain, earned: Earned, reward: Reward, scope: Scope) -
 
 def _never_stuck(chain: FormulaChain, goal: Formula) -> FormulaChain:
     """The problem "mean" ends a path in an absorbing state. Here that makes the answer infinite, and so is a fault."""
+    if _at_start(chain, goal):
+        return chain
     is_stuck = negation(any_of(goal, *(transition.moves for transition in chain.transitions)))
     message = "the answer is infinite, since the chain can come to an absorbing state that is not the goal."
     return replace(chain, faults=(*chain.faults, Fault(is_stuck, chain.place, message)))

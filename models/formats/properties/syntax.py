@@ -1,6 +1,7 @@
 """The grammar of one property, what it is read into, and the names of what is not supported."""
 
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lark import Token
@@ -10,41 +11,53 @@ from ..language.expressions import Expression, Place
 from ..language.parsing import Builder, parsed
 from .files import PropertyFile, Statement
 
-_RULES = r"""
+_RULES_WITHOUT_PREFIXES = r"""
 ?start: query | "filter" "(" NAME "," query ["," expression] ")" -> filtered
-query: PROBABILITY asked "[" path [states] "]" -> probability
+?query: PROBABILITY asked "[" path [states] "]" -> probability
      | LONG_RUN asked "[" expression [states] "]" -> long_run
      | REWARD [structure] [EXTREME] asked "[" earning [states] "]" -> reward
-     | TIME asked "[" "F" expression [states] "]" -> time
+     | TIME asked "[" reaching [states] "]" -> time
+     | "(" query ")"
 asked: "=" "?" | (LESS | AT_MOST | MORE | AT_LEAST) sum
 structure: "{" expression "}"
 states: "{" expression "}" ("{" EXTREME "}")*
-path: "F" [window] expression -> eventually
-    | "G" [window] expression -> always
-    | _NEXT expression -> next
-    | expression (UNTIL | WEAK_UNTIL | RELEASE) [window] expression -> binary
+?path: expression (UNTIL | WEAK_UNTIL | RELEASE) [window] expression -> binary
+     | "(" path ")"
+     | NOT "(" path ")" -> opposite
 window: (LESS | AT_MOST | MORE | AT_LEAST | EQUAL) sum -> one_sided
       | "[" expression "," expression "]" -> interval
-earning: "C" "<=" expression -> cumulative
-       | "I" "=" expression -> instantaneous
-       | "F" expression -> reachability
-       | "S" -> in_the_long_run
+?earning: TOTAL "<=" expression -> cumulative
+        | TOTAL -> total
+        | "I" "=" expression -> instantaneous
+        | reaching
+        | LONG_RUN -> in_the_long_run
+?reaching: "F" expression -> reachability
+         | "(" reaching ")"
 
 PROBABILITY: /P(min|max)?\b/
 LONG_RUN: /(S|LRA)\b/
 REWARD: /R(min|max)?\b/
 TIME: /T(min|max)?\b/
 EXTREME: /(min|max)\b/
-_NEXT.2: /X\b(?!\s*([-+*\/^<>=&|?]|!=|[UW]\b))/
+TOTAL: "C"
 UNTIL: "U"
 WEAK_UNTIL: "W"
 RELEASE: "R"
 """
+_RULES = f"""{_RULES_WITHOUT_PREFIXES}
+%extend path: "F" [window] expression -> eventually
+            | "G" [window] expression -> always
+            | "X" expression -> next
+"""
 
-_FILTERS = ("state", "first", "min", "max", "avg", "sum", "forall", "exists", "print", "printall")
+_FILTERS = ("state", "first", "min", "max", "avg", "sum", "forall", "exists")
 """Over one state, each of these gives that state's own answer."""
+_PRINTING = ("print", "printall")
+"""These only write to PRISM's log, and leave the answer that of the initial state."""
 
 _OPERATOR = r"(?<!\S)[PRST](?:min|max)? (?:\{ \S+ \} )?(?:m(?:in|ax) )?(?:= \?|[<>] (?:= )?(?:[^\sUWFG]\S* ){1,9}?\[)"
+_BEFORE_THE_OPERATOR = r"(?:filter \( \w+ , )?(?:\( )*"
+_SIGN = r"[-+*/^&|=<>?]"
 _OPERAND = r'(?:[<>=] (?:= )?\S+ |\[ [^\]]* \] )?[\w"(!]'
 _NOT_SUPPORTED = (
     (r"^multi \(", "multi-objective properties are not supported"),
@@ -55,9 +68,8 @@ _NOT_SUPPORTED = (
         rf'\[ .*(?<!\S)[FGXUW] (?:.* )?(?:[FGX] (?:[<>] = \S+ )?[\w"(!]|[UW] {_OPERAND})',
         "nested temporal operators (LTL) are not supported: a path may have one of F, G, X, U, W and R",
     ),
-    (r"^R.*\[ C \]", "the total reward C is not supported. Use C<=t, or F with a condition"),
     (
-        rf"^(?!filter |{_OPERATOR}).*{_OPERATOR}|{_OPERATOR}.*\] [-+*/&|=<>?]",
+        rf"^(?>{_BEFORE_THE_OPERATOR})(?!{_OPERATOR}).*{_OPERATOR}|{_OPERATOR}.*\] (?:[^\]]*\) )?{_SIGN}",
         "an expression around an operator is not supported. Ask for P, R, S or T by itself",
     ),
 )
@@ -114,15 +126,21 @@ class Bound(NamedTuple):
 
 
 class Property(NamedTuple):
-    """What is measured, the bound that it is held against if any, and a filter's states if any."""
+    """What is measured, the bound that it is held against if any, and a filter's kind and states if any."""
 
     place: Place
     measure: Until | Next | LongRun | Earned
     bound: Bound | None = None
-    states: Expression | None = None
+    filtered: Expression | None = None
+    filter: str = ""
+
+    @property
+    def states(self) -> Expression | None:
+        """Those from which it is asked, unless they are left to the model."""
+        return None if self.filter in _PRINTING else self.filtered
 
     def expressions(self) -> list[Expression]:
-        parts = [*self.measure, *(self.bound or ()), self.states]
+        parts = [*self.measure, *(self.bound or ()), self.filtered]
         if isinstance(self.measure, Until):
             parts += self.measure.window
         return [part for part in parts if isinstance(part, Expression)]
@@ -130,14 +148,17 @@ class Property(NamedTuple):
 
 def read_property(file: PropertyFile, statement: Statement) -> Property:
     """Raises `ModelError` with the place, and with the name of what is not supported."""
+    text, builder = file.alone(statement), _PropertyBuilder(file.text.name)
     try:
-        return parsed(file.alone(statement), _RULES, _PropertyBuilder(file.text.name))
+        return parsed(text, _RULES, builder)
     except ModelError:
+        with suppress(ModelError):  # The path may begin with a name F, G or X.
+            return parsed(text, _RULES_WITHOUT_PREFIXES, builder)
         words = "".join(f"{word} " for word in statement.words)[:_MOST_CHARACTERS_SEARCHED]
         for pattern, reason in _NOT_SUPPORTED:
             if re.search(pattern, words):
                 raise statement.place.error(f"{reason}.") from None
-        if not re.match(r"([PRST](min|max)?|LRA|filter) ", words):
+        if not re.match(r"(\( )*([PRST](min|max)?|LRA|filter) ", words):
             raise statement.place.error(
                 f"a property begins with P, R, S or T, as in P=? [ F x=0 ], but this reads: {statement.shown[:100]}"
             ) from None
@@ -153,11 +174,13 @@ def _true(place: Place) -> Expression:
 
 
 class _PropertyBuilder(Builder):
+    also_names = ("UNTIL", "WEAK_UNTIL", "RELEASE")
+
     def filtered(self, parts: list[Any]) -> Property:
         kind, inner, states = parts
-        if str(kind) not in _FILTERS or inner.states is not None:
+        if str(kind) not in (*_FILTERS, *_PRINTING) or inner.filtered is not None:
             raise self.place(kind).error(f"this filter({kind}, …) is not supported. Use filter(state, …) on one state.")
-        return inner._replace(states=states or _true(self.place(kind)))
+        return inner._replace(filtered=states or _true(self.place(kind)), filter=str(kind))
 
     def probability(self, parts: list[Any]) -> Property:
         letter, bound, path, states = parts
@@ -172,8 +195,8 @@ class _PropertyBuilder(Builder):
         return Property(self.place(letter), earned._replace(structure=structure), bound, states)
 
     def time(self, parts: list[Any]) -> Property:
-        letter, bound, condition, states = parts
-        return Property(self.place(letter), Earned("F", condition, is_time=True), bound, states)
+        letter, bound, earned, states = parts
+        return Property(self.place(letter), earned._replace(is_time=True), bound, states)
 
     def asked(self, parts: list[Any]) -> Bound | None:
         return Bound(str(parts[0]), parts[1]) if parts else None
@@ -204,6 +227,10 @@ class _PropertyBuilder(Builder):
         only_left = Expression("&", left.place, (left, _not(right)))
         return Until(only_left, neither, window or Window(), complement=True)
 
+    def opposite(self, parts: list[Any]) -> Until | Next:
+        _, path = parts
+        return Next(_not(path.goal)) if isinstance(path, Next) else path._replace(complement=not path.complement)
+
     def one_sided(self, parts: list[Any]) -> Window:
         relation: Token = parts[0]
         low = None if relation.startswith("<") else parts[1]
@@ -214,7 +241,10 @@ class _PropertyBuilder(Builder):
         return Window(parts[0], parts[1])
 
     def cumulative(self, parts: list[Expression]) -> Earned:
-        return Earned("C", parts[0])
+        return Earned("C", parts[1])
+
+    def total(self, parts: list[Token]) -> Earned:
+        raise self.place(parts[0]).error("the total reward C is not supported. Use C<=t, or F with a condition.")
 
     def instantaneous(self, parts: list[Expression]) -> Earned:
         return Earned("I", parts[0])

@@ -4,23 +4,28 @@ import hashlib
 import math
 from typing import NamedTuple
 
+from ...errors import ModelError
 from ...events.formulas import Formula
+from ...events.ranges import Range
+from ..counts import WHOLE_WITHIN, in_whole_counts, leaves_fractions
 from ..language.expressions import Expression, Place, Text
 from ..language.scope import Scope
-from ..network import Network, Reaction, Trigger
+from ..network import Network, Reaction
+from ..reversible import directions
 from ..system import System, Variable
+from ..triggers import Trigger
 from .document import Element, load, place_of
 from .mathml import TIME
 from .symbols import Symbols
 
 MOST_SPECIES = 2000
-_WHOLE_WITHIN = 1e-9
 
 
 class _Reaction(NamedTuple):
     name: str
     place: Place
     changes: dict[str, float]
+    is_reversible: bool
 
 
 class _Event(NamedTuple):
@@ -30,6 +35,7 @@ class _Event(NamedTuple):
     held_before: bool
     is_persistent: bool
     takes_values_at_trigger: bool
+    priority: Expression | None
 
 
 class SbmlFile:
@@ -47,20 +53,25 @@ class SbmlFile:
         self.declarations, self._initial = symbols.declarations, symbols.variables
         self.species, self.variable_names = tuple(symbols.species), {*symbols.variables, TIME}
         self._reactions = [
-            _Reaction(own.getId(), place_of(own, text.name), symbols.net_changes(own))
+            _Reaction(own.getId(), place_of(own, text.name), symbols.net_changes(own), own.getReversible())
             for own in model.getListOfReactions()
         ]
+        self._reacting = {name for reaction in self._reactions for name in reaction.changes}
         self._events = [_event(own, symbols, text.name) for own in model.getListOfEvents() if _can_fire(own)]
+        self._remarks = tuple(sorted(symbols.remarks))
         if not (self.species and self._initial):
             raise self._place.error("the model has no species that a reaction or an event changes.")
         self.depends_on_time = any(TIME in self.declarations.names_behind([own]) for own in self._expressions())
         self.notes = _notes_on_units(model)
-        self.identity = self._identity()
+        self.identity = self._digest() + (" in whole counts" if self._leaves_fractions() else "")
 
     def system(self, scope: Scope) -> System:
         return self.network(scope).system(scope)
 
     def network(self, scope: Scope) -> Network:
+        return in_whole_counts(self._as_written(scope))
+
+    def _as_written(self, scope: Scope) -> Network:
         assigned = {name for event in self._events for name in event.assignments}
         variables = [Variable(name, "double" if name in assigned else "int") for name in self._initial]
         start = [self._initial_value(name, scope) for name in self._initial]
@@ -68,18 +79,28 @@ class SbmlFile:
             variables.append(Variable(TIME, "double"))
             start.append(0.0)
         indices = {own.name: scope.add_variable(own.name, own.kind, self._place) for own in variables}
-        reactions = [
-            Reaction(name, place, _named(name, place, scope), {indices[own]: count for own, count in changes.items()})
-            for name, place, changes in self._reactions
+        # A variable that starts at 0 or more is taken to stay so. If it does not, a negative rate is an error.
+        ranges = [
+            Range(0.0 if value >= 0.0 else -math.inf, whole=own.name in self._reacting)
+            for own, value in zip(variables, start, strict=True)
         ]
+        reactions, split = [], []
+        for name, place, changes, is_reversible in self._reactions:
+            by_index = {indices[own]: count for own, count in changes.items()}
+            reaction = Reaction(name, place, _named(name, place, scope), by_index)
+            parts = directions(reaction, ranges) if is_reversible and changes else [reaction]
+            reactions += parts
+            split += [name] if len(parts) > 1 else []
+        has_priorities = any(event.priority for event in self._events)
         return Network(
             place=self._place,
             variables=tuple(variables),
             given_start=tuple(start),
             reactions=tuple(reactions),
-            triggers=tuple(_trigger(event, scope, indices) for event in self._events),
+            triggers=tuple(_trigger(event, scope, indices, has_priorities) for event in self._events),
             amounts=tuple(_named(name, self._place, scope) for name in self.species),
             time=indices.get(TIME),
+            remarks=self._remarks + _remarks_on_splitting(split),
         )
 
     def _initial_value(self, name: str, scope: Scope) -> float:
@@ -87,9 +108,9 @@ class SbmlFile:
         value = scope.number(Expression("name", place, value=self._initial[name]), "double", f"the start of {name}")
         if not math.isfinite(value):
             raise place.error(f"'{name}' starts at {value:g}. Give it a finite value.")
-        if not any(name in reaction.changes for reaction in self._reactions):
+        if name not in self._reacting:
             return value
-        if value < 0.0 or not math.isclose(value, round(value), rel_tol=_WHOLE_WITHIN):
+        if value < 0.0 or not math.isclose(value, round(value), rel_tol=WHOLE_WITHIN):
             raise place.error(
                 f"'{name}' starts with the amount {value:.10g}, but amounts are taken as numbers of molecules. "
                 "Convert the model to those, with its rate constants."
@@ -99,9 +120,19 @@ class SbmlFile:
     def _expressions(self) -> list[Expression]:
         definitions = [own.definition for own in self.declarations.constants.values() if own.definition]
         of_events = [own for event in self._events for own in (event.condition, *event.assignments.values())]
-        return [*definitions, *self.declarations.formulas.values(), *of_events]
+        priorities = [event.priority for event in self._events if event.priority]
+        return [*definitions, *self.declarations.formulas.values(), *of_events, *priorities]
 
-    def _identity(self) -> str:
+    def _leaves_fractions(self) -> bool:
+        """A store may hold rows that went on with a fraction of a molecule, and those must not pass for the answer."""
+        if not any(event.assignments.keys() & self._reacting for event in self._events):
+            return False
+        try:
+            return leaves_fractions(self._as_written(Scope(self.declarations, {})))
+        except ModelError:  # It is raised again, unless the user's constants mend it.
+            return False
+
+    def _digest(self) -> str:
         """Notes, annotations and layout have no part in it."""
         constants = [(name, own.definition is None) for name, own in self.declarations.constants.items()]
         reactions = [(own.name, own.changes) for own in self._reactions]
@@ -111,11 +142,24 @@ class SbmlFile:
         ]
         names = constants, list(self.declarations.formulas), self.species, self._initial
         whole = names, reactions, events, [own.digest() for own in self._expressions()]
+        reversible = [own.name for own in self._reactions if own.is_reversible]
+        with_priority = [number for number, own in enumerate(self._events) if own.priority]
+        if reversible or with_priority:
+            whole += (reversible, with_priority)
         return hashlib.sha256(repr(whole).encode()).hexdigest()[:16]
 
 
 def _named(name: str, place: Place, scope: Scope) -> Formula:
     return scope.value(Expression("name", place, value=name), "double", f"'{name}'").or_nan
+
+
+def _remarks_on_splitting(names: list[str]) -> tuple[str, ...]:
+    remark = (
+        "Each of these reversible reactions is simulated as two, with the positive terms of its law as the forward "
+        f"rate and the negative terms as the backward rate: {', '.join(names)}. "
+        'If one goes one way only, write reversible="false".'
+    )
+    return (remark,) if names else ()
 
 
 def _can_fire(event: Element) -> bool:
@@ -128,6 +172,9 @@ def _event(event: Element, symbols: Symbols, file: str) -> _Event:
         if own.isSetMath():
             value = symbols.math.number(own.getMath(), symbols.meaning, place_of(own, file))
             assignments[own.getVariable()] = symbols.stored(own.getVariable(), value)
+    priority = None
+    if event.getModel().getNumEvents() > 1 and event.isSetPriority() and event.getPriority().isSetMath():
+        priority = symbols.math.number(event.getPriority().getMath(), symbols.meaning, place)
     return _Event(
         place=place,
         condition=symbols.math.condition(trigger.getMath(), symbols.meaning, place),
@@ -135,10 +182,13 @@ def _event(event: Element, symbols: Symbols, file: str) -> _Event:
         held_before=trigger.getInitialValue(),
         is_persistent=trigger.getPersistent(),
         takes_values_at_trigger=event.getUseValuesFromTriggerTime(),
+        priority=priority,
     )
 
 
-def _trigger(event: _Event, scope: Scope, indices: dict[str, int]) -> Trigger:
+def _trigger(event: _Event, scope: Scope, indices: dict[str, int], has_priorities: bool) -> Trigger:
+    """Among events with priorities, one that has none comes last."""
+    priority = scope.number(event.priority, "double", "an event's priority") if event.priority else -math.inf
     values = {name: scope.value(own, "double", "an event's assignment") for name, own in event.assignments.items()}
     return Trigger(
         condition=scope.value(event.condition, "bool", "a trigger").formula,
@@ -146,13 +196,19 @@ def _trigger(event: _Event, scope: Scope, indices: dict[str, int]) -> Trigger:
         held_before=event.held_before,
         is_persistent=event.is_persistent,
         takes_values_at_trigger=event.takes_values_at_trigger,
+        priority=priority if has_priorities else None,
     )
 
 
 def _notes_on_units(model: Element) -> tuple[str, ...]:
-    """Many files leave the unit out, and mean molecules. One that names the mole is taken to mean it."""
-    names = {"substance", model.getSubstanceUnits(), *(own.getSubstanceUnits() for own in model.getListOfSpecies())}
-    definitions = [own for own in model.getListOfUnitDefinitions() if own.getId() in names]
-    if "mole" in names or any(unit.isMole() for own in definitions for unit in own.getListOfUnits()):
-        return ("The file gives its amounts in moles, but each unit of them is simulated as one molecule.",)
+    """In level 3, many files leave the unit out and mean molecules. In level 2 it is then the mole."""
+    default = "substance" if model.getLevel() == 2 else model.getSubstanceUnits()
+    names = {own.getSubstanceUnits() or default for own in model.getListOfSpecies()}
+    definitions = {own.getId(): own for own in model.getListOfUnitDefinitions()}
+    units = [unit for name in names & definitions.keys() for unit in definitions[name].getListOfUnits()]
+    if (names - definitions.keys()) & {"mole", "substance"} or any(unit.isMole() for unit in units):
+        return (
+            "The file gives its amounts in moles, but each unit of them is simulated as one molecule. If molecules "
+            'are meant, make "item" the unit of substance.',
+        )
     return ()

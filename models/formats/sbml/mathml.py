@@ -58,7 +58,7 @@ class MathReader:
         if node.getType() == library.AST_NAME:
             return meaning(node.getName(), place)
         if node.getType() in (library.AST_FUNCTION_DELAY, library.AST_FUNCTION_RATE_OF):
-            symbol = node.getDefinitionURLString().rpartition("/")[2]
+            symbol = "delay" if node.getType() == library.AST_FUNCTION_DELAY else "rateOf"
             raise place.error(f"the symbol {symbol} is not supported. Use the present amounts alone.")
         operands = [self._read(node.getChild(n), meaning, place, depth + 1) for n in range(node.getNumChildren())]
         if node.getType() != library.AST_FUNCTION:

@@ -5,6 +5,9 @@ from ..language.scope import nearest
 from .document import Element, place_of
 from .mathml import TIME, MathReader, Meaning, literal, operation
 
+_NAMES_OF_THE_TIME = ("t", "time")
+"""GillesPy2 writes the time as such an id, which it does not declare."""
+
 
 class Symbols:
     """A species' id means its amount everywhere but in the file's own mathematics, where it may be a concentration.
@@ -15,11 +18,14 @@ class Symbols:
         For each id that reactions or events change, the constant that is its initial value.
     species
         By id.
+    remarks
+        On what had to be guessed.
     """
 
     def __init__(self, model: Element, file: str) -> None:
         self.declarations = Declarations()
         self.variables: dict[str, str] = {}
+        self.remarks: set[str] = set()
         self.math = MathReader(list(model.getListOfFunctionDefinitions()))
         self._file = file
         valued = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()]
@@ -46,10 +52,18 @@ class Symbols:
         return self._as_amount(name, value, {})
 
     def _initial_meaning(self, name: str, place: Place) -> Expression:
-        return literal(0, place) if name == TIME else self._as_written(name, place, self._initial)
+        return literal(0, place) if self._is_time(name) else self._as_written(name, place, self._initial)
+
+    def _is_time(self, name: str) -> bool:
+        if name in _NAMES_OF_THE_TIME and name not in self._ids:
+            self.remarks.add(f"The file does not declare '{name}', which is taken to be the time.")
+            return True
+        return name == TIME
 
     def _as_written(self, name: str, place: Place, names: dict[str, str]) -> Expression:
-        if name != TIME and name not in self._ids:
+        if self._is_time(name):
+            return Expression("name", place, value=TIME)
+        if name not in self._ids:
             raise place.error(f"there is no species, parameter or compartment '{name}'.{nearest(name, self._ids)}")
         value = Expression("name", place, value=names.get(name, name))
         return operation("/", value, self._size(name, names)) if self._is_concentration(name) else value
@@ -101,7 +115,9 @@ class Symbols:
         ]
         changes += [(name, reaction) for reaction in model.getListOfReactions() for name in self.net_changes(reaction)]
         for name, element in changes:
-            if self._checked_target(name, element) in self._rules or self._valued[name].getConstant():
+            # GillesPy2 marks each parameter as constant, even one that an event changes.
+            target = self._valued[self._checked_target(name, element)]
+            if name in self._rules or (target.getConstant() and target.getElementName() != "parameter"):
                 reason = "has an assignment rule" if name in self._rules else "is constant"
                 raise place_of(element, self._file).error(
                     f"this changes '{name}', which {reason}. A species can be made a boundary condition."
