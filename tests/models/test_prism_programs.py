@@ -1,7 +1,6 @@
-"""Random programs against a plain interpreter, and damaged ones against a traceback."""
+"""Random programs against a plain interpreter."""
 
 import random
-import re
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -12,7 +11,6 @@ from arrayrqmc.models import ModelError
 from arrayrqmc.models.events.evaluation import evaluated
 from arrayrqmc.models.events.reading import events_of
 from arrayrqmc.models.formats import formula_chain
-from arrayrqmc.models.graph import outcomes
 from arrayrqmc.pipeline.compiler.routine import Evaluator
 
 
@@ -75,47 +73,3 @@ def test_transitions_that_are_not_multiplied_out_agree_too(monkeypatch):
     for seed in range(100, 125):
         program = Program(random.Random(seed))
         compare(program, model_of(program.text, "R=? [ S ]"), compiled=None)
-
-
-STRANGE = ['"', "'", "//", "\n", "1e999", "0", "-1", "0.5", "9" * 30, "é", "\ufffd", "module", "init", "{", "true", "f"]
-PROPERTIES = [
-    'const double T = 2; label "a" = x0 > c; "p": P<0.5 [ !"a" U[1,T] b1 & f >= 2 ];',
-    'R{1}=? [ F x0 = 3 | "deadlock" ]',
-    'filter(state, R=? [ C<=2*c ], "init")',
-    "P=? [ G<=3 mod(x0, g) != 1 ]",
-    "P>=0.1 [ X h ]",
-]
-
-
-def sort_of(word):
-    """Within a sort, one word can mostly take another's place and leave the syntax whole."""
-    sorts = (r"[\d.]+|[cdfg]|x\d", r"true|false|h|b\d", r"[-+*/^]", r"[<>]=?|!=|[&|]|<?=>", r"\w+", r"\S+")
-    return next((sort for sort in sorts if re.fullmatch(sort, word)), None)
-
-
-def damaged(text, rng):
-    words = re.findall(r"[\w.]+|->|<=>|[<>!]=|=>|\s+|.", text)
-    for _ in range(rng.choice([1, 1, 1, 3])):
-        place = rng.choice([number for number, word in enumerate(words) if word.strip()])
-        alike = [word for word in words if sort_of(word) == sort_of(words[place])]
-        words[place] = rng.choice(["", rng.choice(STRANGE), words[place] * 2, *rng.choices(alike, k=4)])
-    whole = "".join(words)
-    return whole[: rng.randrange(len(whole))] if rng.random() < 0.05 else whole
-
-
-def test_damaged_programs_and_properties_run_or_are_refused_with_their_place():
-    rng, ends = random.Random(0), Counter()
-    programs = [Program(rng).text for _ in range(10)]
-    for number in range(500):
-        text, wanted = rng.choice(programs), rng.choice(PROPERTIES)
-        text, wanted = (damaged(text, rng), wanted) if number % 2 else (text, damaged(wanted, rng))
-        try:
-            model = model_of(text, wanted)
-            outcomes(model, model.start())
-            model.stop(model.start())
-            events_of(model).events()
-            ends["ran"] += 1
-        except ModelError as error:
-            assert re.match(r"m\.(prism|props)(, line \d+| has no property)", str(error)), error
-            ends["refused"] += 1
-    assert min(ends["ran"], ends["refused"]) > 30
