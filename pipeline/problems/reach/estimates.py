@@ -39,7 +39,10 @@ def _is_out_of_reach(facts: ReachFacts) -> bool:
 def _doubts(values: np.ndarray, hits: float, error: float, facts: ReachFacts) -> Iterator[str]:
     mean, steered = values.mean(), facts.is_steered
     if _is_out_of_reach(facts):
-        yield "No path leads to the target, so its probability is 0. If that is a surprise, check target(state)."
+        yield (
+            "No path leads to the target, within the horizon if there is one, so its probability is 0. "
+            "If that is a surprise, check target(state)."
+        )
     elif not hits:
         first = "Use more chains" if steered else 'Use method = "auto" if you chose another'
         mend = f"{first}, or give a score(state) that rises towards it."
