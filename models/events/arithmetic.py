@@ -19,7 +19,6 @@ from .formulas import (
     at_most,
     constant,
     equal,
-    in_order,
     less,
     negation,
     select,
@@ -140,16 +139,6 @@ def compared(paths: Paths, operation: str, a: Formula, b: Formula) -> Formula:
     return test if truth is None else constant(truth)
 
 
-def _add(paths: Paths, a: Formula, b: Formula) -> Formula:
-    if a.is_condition and b.is_condition and _is_from_numpy(paths, a) and _is_from_numpy(paths, b):
-        raise Refusal("two truth values from NumPy are added, which NumPy takes as 'or'. Use sum()")
-    return a + b
-
-
-def _is_from_numpy(paths: Paths, formula: Formula) -> bool:
-    return not paths.from_numpy.isdisjoint(in_order([formula]))
-
-
 def _divide(paths: Paths, a: Formula, b: Formula) -> Formula:
     paths.fail_if(equal(b, 0))
     return a / b
@@ -171,7 +160,10 @@ def _floor_divide(paths: Paths, a: Formula, b: Formula) -> Formula:
 
 
 def _remainder(paths: Paths, a: Formula, b: Formula) -> Formula:
-    return a - _floor_divide(paths, a, b) * b
+    multiple = _floor_divide(paths, a, b) * b
+    if min(paths.facts.range(a).low, paths.facts.range(b).low) < 0.0:  # Then it may be further from 0 than a is.
+        _exact(paths, multiple)
+    return a - multiple
 
 
 def _bits(paths: Paths, a: Formula) -> Formula:
@@ -202,7 +194,7 @@ def _shift_right(paths: Paths, a: Formula, places: Formula) -> Formula:
 
 
 ON_NUMBERS: dict[Any, Callable[[Paths, Formula, Formula], Formula]] = {
-    operator.add: _add,
+    operator.add: lambda paths, a, b: a + b,
     operator.sub: lambda paths, a, b: a - b,
     operator.mul: lambda paths, a, b: a * b,
     operator.truediv: _divide,

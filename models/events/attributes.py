@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .arithmetic import number
 from .formulas import Formula, all_of, total
 from .indexing import PLAIN_DICTS, changeable, entries_of, known_position, set_items, set_value, value_at
 from .iteration import append, collected, for_each, items_of
@@ -26,6 +27,8 @@ from .values import (
     Refusal,
     Stream,
     Vector,
+    classed,
+    classes_of,
     described,
     is_known,
     lowered,
@@ -160,12 +163,17 @@ def _copy_of_dict(paths: Paths, owner: Any, /) -> Mapped:
     return copy
 
 
+def _item(paths: Paths, owner: Any, /) -> Any:
+    """A number of NumPy's as Python's."""
+    return classed(number(paths, owner), frozenset(type(np.ones((), kind).item()) for kind in classes_of(owner)))
+
+
 def _as_function(function: Any) -> Callable[..., Any]:
     """For a method that does what a function does with the owner as its first argument."""
     return lambda paths, owner, /, *arguments: paths.call(function, owner, *arguments)
 
 
-_OF_NUMBERS = {"bit_count": _as_function(int.bit_count), "item": lambda paths, owner, /: owner}
+_OF_NUMBERS = {"bit_count": _as_function(int.bit_count), "item": _item}
 _OF_SEQUENCES = {"count": _count, "index": _index}
 _OF_NAMED_TUPLES = _OF_SEQUENCES | {
     "_replace": _replace,
@@ -193,5 +201,5 @@ _OF_ARRAYS = {
     **{name: _as_function(getattr(np, name)) for name in ("sum", "prod", "min", "max", "any", "all", "mean", "dot")},
     "astype": _as_function(np.array),
     "copy": _as_function(np.array),
-    "tolist": collected,
+    "tolist": lambda paths, owner, /: paths.listed(_item(paths, item) for item in items_of(paths, owner)),
 }

@@ -9,11 +9,14 @@ from collections.abc import Hashable
 from types import BuiltinMethodType, FunctionType, MethodType
 from typing import Any
 
+import numpy as np
+
 from ..code import is_library
 from .attributes import attribute, checked_call, method_of
 from .formulas import Formula, equal, lookup
 from .iteration import items_of
 from .native import name_of, natively, refuse_side_effects
+from .number_classes import classes_in
 from .number_functions import NUMBER_FUNCTIONS
 from .operators import known_count
 from .paths import Paths
@@ -21,7 +24,7 @@ from .scopes import Scope
 from .sequence_functions import SEQUENCE_FUNCTIONS
 from .statements import result_of
 from .syntax import definition_of
-from .values import Collection, Function, Refusal, Stream, is_bare_number, is_known
+from .values import Collection, Function, Refusal, Stream, classed, classes_of, is_bare_number, is_known
 
 _TRANSLATIONS = NUMBER_FUNCTIONS | SEQUENCE_FUNCTIONS
 _LONGEST_TABLE = 4096
@@ -112,6 +115,8 @@ def _foreign_call(paths: Paths, function: Any, arguments: tuple[Any, ...], keywo
         raise refusal
     if not places:
         return natively(paths, function, *values, **keywords)
+    if any(classes_of(values[place]) - {bool, int, float, np.int64, np.float64} for place in places):
+        raise refusal  # It would be called with Python's integers.
     ranges = {place: paths.facts.range(values[place]) for place in places}
     if not all(span.whole and span.high - span.low < _LONGEST_TABLE for span in ranges.values()):
         raise refusal
@@ -125,14 +130,11 @@ def _foreign_call(paths: Paths, function: Any, arguments: tuple[Any, ...], keywo
         table.append(_entry(paths, functools.partial(natively, paths, function, *values, **keywords), argument, value))
     if not all(map(is_bare_number, table)):
         raise refusal
-    result = lookup(table, argument - span.low)
-    if type(function).__name__ == "ufunc":
-        paths.from_numpy.add(result)
-    return result
+    return classed(lookup(table, argument - span.low), classes_in(table))
 
 
 def _entry(paths: Paths, action: Any, argument: Formula, value: int) -> Any:
     """A table's entry for one value of the argument. If the function raises there, the entry is never read."""
     results = []
     paths.when(equal(argument, value), lambda: results.append(action()))
-    return results[0] if results else 0.0
+    return results[0] if results else 0

@@ -12,7 +12,8 @@ from ..graph import State, components
 from .chain import Event
 from .evaluation import evaluated
 from .formulas import Formula
-from .translation import CONDITIONS, COSTS, refused
+from .ranges import point
+from .translation import CONDITIONS, COSTS, failing_places, refused
 
 _TOLERANCE = 1e-9
 _CANCELLATION = 1e-14
@@ -56,7 +57,9 @@ def _rows(model: JumpChain, states: Sequence[State]) -> np.ndarray:
 
 
 def _mismatch(model: JumpChain, method: str, state: State) -> Exception:
-    return refused(model, method, f"its formulas and its Python disagree in state {state!r}")
+    parts = components(model, state)
+    places = failing_places(model, method, [point(float(part)) for part in parts], parts)
+    return refused(model, method, f"its formulas and its Python disagree in state {state!r}", next(iter(places), None))
 
 
 def _merged(jumps: Iterable[tuple[Any, float]], width: int) -> _Rates | None:

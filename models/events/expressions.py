@@ -7,7 +7,7 @@ from functools import partial, singledispatch
 from typing import Any
 
 from .attributes import attribute, extend
-from .formulas import Formula, constant, negation
+from .formulas import ZERO, Formula, constant, negation
 from .indexing import entries_of, item_at, set_item, set_value
 from .iteration import append, collected, for_each, items_of
 from .native import CHANGES_THE_MODEL, natively
@@ -15,7 +15,7 @@ from .operators import are_identical, binary, contains, truth
 from .scopes import Scope
 from .sequence_functions import update
 from .syntax import Definition, is_generator
-from .values import Cell, Function, Mapped, Refusal, Stream, is_known
+from .values import Cell, Function, Mapped, Refusal, Stream, classed, classes_of, is_known
 
 OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
@@ -218,6 +218,10 @@ def _truth_value(test: Formula) -> Any:
     return bool(test.value) if test.is_constant else test
 
 
+def _zero_like(value: Formula) -> Any:
+    return classed(ZERO, classes_of(value))
+
+
 @_value.register
 def _boolean(node: ast.BoolOp, scope: Scope) -> Any:
     def value_from(place: int) -> Any:
@@ -226,7 +230,7 @@ def _boolean(node: ast.BoolOp, scope: Scope) -> Any:
             return value
         test, rest = truth(scope.paths, value), partial(value_from, place + 1)
         if isinstance(node.op, ast.And):
-            return scope.paths.branch(test, rest, lambda: 0 if isinstance(value, Formula) else value)
+            return scope.paths.branch(test, rest, lambda: _zero_like(value) if isinstance(value, Formula) else value)
         return scope.paths.branch(test, lambda: True if value is test else value, rest)
 
     return value_from(0)

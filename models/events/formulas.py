@@ -103,6 +103,16 @@ class Formula:
     __radd__, __rmul__ = __add__, __mul__
 
 
+class Classed(Formula):
+    """A `plain` formula as a variable of a method holds it, with the classes that the number may have in Python."""
+
+    __slots__ = ("classes", "plain")
+
+    def __init__(self, plain: Formula, classes: frozenset[type]) -> None:
+        super().__init__(plain.operation, plain.operands, plain.value)
+        self.plain, self.classes = plain, classes
+
+
 Term = Formula | float
 
 _made: weakref.WeakValueDictionary[Any, Formula] = weakref.WeakValueDictionary()
@@ -115,9 +125,9 @@ def _shared(operation: str, operands: tuple[Formula, ...] = (), value: Any = Non
 
 
 def constant(value: Term) -> Formula:
-    """A number as a formula; a formula as it is."""
+    """A number as a formula; a formula as it is, without classes."""
     if isinstance(value, Formula):
-        return value
+        return value.plain if isinstance(value, Classed) else value
     return NAN if value != value else _shared("constant", value=float(value) + 0.0)
 
 

@@ -12,6 +12,7 @@ from .arithmetic import compared, whole
 from .formulas import ONE, ZERO, Formula, all_of, any_of, constant, less, lookup, negation, select
 from .iteration import items_of
 from .native import CHANGES_THE_MODEL, natively
+from .number_classes import classes_in
 from .operators import are_equal
 from .paths import Paths
 from .values import (
@@ -21,11 +22,11 @@ from .values import (
     Mapped,
     Refusal,
     Vector,
+    classed,
     described,
     is_bare_number,
     is_known,
     is_number,
-    lowered,
     merged,
     tuple_like,
 )
@@ -175,10 +176,7 @@ def _picked(paths: Paths, items: Sequence[Any], position: Formula) -> Any:
         return items[int(position.value)]
     paths.spend(len(items))
     if all(is_bare_number(item) and not isinstance(item, Formula) for item in items):
-        result = lookup(items, position)
-        if any(isinstance(item, np.generic) for item in items):
-            paths.from_numpy.add(result)
-        return result
+        return classed(lookup(items, position), classes_in(items))
     first = items[0]
     if isinstance(first, tuple | list) and all(type(row) is type(first) and len(row) == len(first) for row in items):
         picks = [_picked(paths, column, position) for column in zip(*items, strict=True)]
@@ -211,8 +209,8 @@ def _array_item(paths: Paths, array: np.ndarray, indices: tuple[Any, ...]) -> An
         elements = [lookup(array.ravel(), position)]
     else:
         elements = [lookup(array[..., column].ravel(), position) for column in range(array.shape[-1])]
-    paths.from_numpy.update(elements)
-    return lowered(elements[0]) if array.ndim == len(indices) else Vector(tuple(map(lowered, elements)))
+    values = tuple(classed(element, classes_in(array)) for element in elements)
+    return values[0] if array.ndim == len(indices) else Vector(values)
 
 
 def _sliced(paths: Paths, container: Any, items: Sequence[Any], index: slice) -> Any:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from .arithmetic import ON_NUMBERS, compared, number
+from .exactness import as_in_python, within_classes
 from .formulas import ONE, ZERO, Formula, all_of, any_of, apply, condition, constant, equal, negation, select, total
 from .iteration import collected, for_each, items_of
 from .native import natively
+from .number_classes import common_classes
 from .paths import Paths
 from .values import (
     Collection,
@@ -21,6 +23,8 @@ from .values import (
     Refusal,
     Stream,
     Vector,
+    classed,
+    classes_of,
     described,
     is_known,
     is_number,
@@ -54,12 +58,9 @@ def binary(paths: Paths, operation: Any, a: Any, b: Any) -> Any:
     if is_array(a) or is_array(b):
         if operation is operator.matmul:
             return dot(paths, a, b)
-        return elementwise(paths, partial(_on_elements, paths, operation), a, b)
+        return elementwise(paths, partial(binary, paths, operation), a, b)
     if is_number(a) and is_number(b) and operation in ON_NUMBERS:
-        result = ON_NUMBERS[operation](paths, number(paths, a), number(paths, b))
-        if isinstance(a, np.generic) or isinstance(b, np.generic):
-            paths.from_numpy.add(result)
-        return lowered(result)
+        return as_in_python(paths, operation, ON_NUMBERS[operation], (a, b))
     if operation in (operator.eq, operator.ne):
         same = are_equal(paths, a, b)
         return lowered(same if operation is operator.eq else negation(same))
@@ -96,8 +97,16 @@ def dot(paths: Paths, a: Any, b: Any) -> Any:
         return Vector(tuple(dot(paths, a, column) for column in b.T))
     if is_number(a) or is_number(b):
         raise Refusal("a dot product has a single number for a factor")
-    products = elementwise(paths, lambda x, y: number(paths, x) * number(paths, y), a, b)
-    return lowered(total(products.items))
+    products = elementwise(paths, partial(binary, paths, operator.mul), as_array(paths, a), as_array(paths, b)).items
+    classes = frozenset().union(*map(classes_of, products)) or frozenset({np.float64})
+    return within_classes(paths, total(number(paths, product) for product in products), classes)
+
+
+def as_array(paths: Paths, values: Any) -> Vector:
+    """A sequence of numbers as NumPy's array of them, in which all have one class."""
+    items = elementwise(paths, lambda item: item, values).items
+    classes = common_classes([classes_of(item) for item in items])
+    return Vector(tuple(classed(number(paths, item), classes) for item in items))
 
 
 def are_equal(paths: Paths, a: Any, b: Any) -> Formula:
@@ -106,7 +115,7 @@ def are_equal(paths: Paths, a: Any, b: Any) -> Formula:
     if is_known(a) and is_known(b):
         return constant(a == b) if type(a) in (str, int) and type(b) is type(a) else _natively_equal(paths, a, b)
     if is_number(a) and is_number(b):
-        return compared(paths, "equal", number(paths, a), number(paths, b))
+        return constant(binary(paths, operator.eq, a, b))
     kinds = _kind(a), _kind(b)
     if None in kinds or kinds == (dict, dict):
         raise Refusal(f"{described(a)} is compared with {described(b)}")
@@ -154,13 +163,6 @@ def contains(paths: Paths, container: Any, item: Any) -> Formula:
 
 def _natively_equal(paths: Paths, a: Any, b: Any) -> Formula:
     return truth(paths, natively(paths, operator.eq, a, b))
-
-
-def _on_elements(paths: Paths, operation: Any, a: Any, b: Any) -> Any:
-    result = binary(paths, operation, a, b)
-    if isinstance(result, Formula):
-        paths.from_numpy.add(result)
-    return result
 
 
 def _kind(value: Any) -> type | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 from .facts import Facts
 from .formulas import ONE, Formula, all_of, constant, negation
 from .ranges import Range
-from .values import UNUSED, Cell, Choice, Entry, Listed, Mapped, Refusal, Stream, lowered, merged
+from .values import UNUSED, Cell, Choice, Entry, Listed, Mapped, Refusal, Stream, classed, classes_of, merged
 
 _MOST_WORK = 600_000
 """Counted in expressions evaluated, so that it runs out at the same place on every machine."""
@@ -37,6 +37,13 @@ class Jump(NamedTuple):
     following: tuple[Formula, ...]
 
 
+class Failure(NamedTuple):
+    """A statement fails in the states in which the condition holds."""
+
+    condition: Formula
+    place: str | None
+
+
 class _Side(NamedTuple):
     """The result of one side of a branch, and what it left in the cells that it wrote to."""
 
@@ -52,18 +59,18 @@ class Paths:
     facts
         What is known of the states that get to the present place.
     failures
-        Conditions under which Python raises. Where one holds, no other formula needs to be right.
+        Where Python raises, or formulas cannot follow it. There, no other formula needs to be right.
     jumps
         The jumps found so far.
-    from_numpy
-        Formulas that Python would hold as NumPy's scalars, whose truth values do not add up like Python's.
+    place
+        The file and line of the present statement.
     """
 
     def __init__(self, variables: Sequence[Range], call: Callable[..., Any]) -> None:
         self.facts = Facts(variables)
-        self.failures: list[Formula] = []
+        self.failures: list[Failure] = []
         self.jumps: list[Jump] = []
-        self.from_numpy: set[Formula] = set()
+        self.place: str | None = None
         self.branches = 0
         self._call = call
         self._journal: list[tuple[Cell, Any]] = []
@@ -97,7 +104,7 @@ class Paths:
 
     def fail(self) -> NoReturn:
         """Python raises here."""
-        self.failures.append(self.facts.guard)
+        self.failures.append(Failure(self.facts.guard, self.place))
         raise Failed
 
     def fail_if(self, test: Formula) -> None:
@@ -107,7 +114,7 @@ class Paths:
         passed = self.facts.assuming(negation(test))
         if passed is None:
             self.fail()
-        self.failures.append(all_of(self.facts.guard, test))
+        self.failures.append(Failure(all_of(self.facts.guard, test), self.place))
         self.facts = passed
 
     def decide(self, test: Formula) -> bool:
@@ -121,13 +128,16 @@ class Paths:
         """A value without the alternatives that cannot arise here. It is never a `Choice`."""
         while isinstance(value, Choice):
             value = value.if_true if self.decide(value.test) else value.if_false
-        while isinstance(value, Formula) and value.operation == "select":
+        if not isinstance(value, Formula):
+            return value
+        classes = classes_of(value)
+        while value.operation == "select":
             test, if_true, if_false = value.operands
             truth = self.facts.truth(test)
             if truth is None:
                 break
             value = if_true if truth else if_false
-        return lowered(value) if isinstance(value, Formula) else value
+        return classed(value, classes)
 
     def in_cases(self, action: Callable[[], Any]) -> Any:
         """Run an action. If it needs a condition decided, take back what it did, and run it for each answer."""

@@ -18,7 +18,7 @@ from .formulas import Formula
 from .invariants import reachable_ranges
 from .ranges import ANY, Range
 from .samples import fits_floats, sample_states, state_of, width_of
-from .translation import refused, translated_formulas, translated_jumps
+from .translation import failing_places, refused, translated_formulas, translated_jumps
 
 __all__ = ["TranslatedChain", "events_of", "sample_states", "state_of"]
 
@@ -55,6 +55,18 @@ class TranslatedChain:
     def formulas(self, method: str) -> tuple[Formula, ...]:
         return self._once(self._checked_formulas, method)
 
+    def failing_places(self, state: State) -> list[str]:
+        """The file and line at which the formulas fail in a state.
+
+        A chain shows that its running cost has failed only in the next state. So if no line fails in this one, those
+        of `cost` that may fail are given.
+        """
+        parts, ranges = components(self._model, state), self._known_ranges()
+        with self._lock:
+            methods = [arguments[0] for _, arguments in self._results if arguments]
+        places = [place for method in methods for place in failing_places(self._model, method, ranges, parts)]
+        return places[:1] or failing_places(self._model, "cost", ranges, None)
+
     def _once(self, work: Callable[..., Any], *arguments: str) -> Any:
         """The result of some work, or its refusal, which is remembered too."""
         with self._lock:
@@ -76,16 +88,18 @@ class TranslatedChain:
 
     def _checked_formulas(self, method: str) -> tuple[Formula, ...]:
         states = self._states(method)
-        try:
-            ranges = self._once(self._ranges)
-        except DoesNotCompile:
-            ranges = [ANY] * self.width
-        formulas = translated_formulas(self._model, method, ranges)
+        formulas = translated_formulas(self._model, method, self._known_ranges())
         compare_formulas(self._model, method, formulas, states)
         return formulas
 
     def _translated_events(self, method: str) -> tuple[Event, ...]:
         return translated_jumps(self._model, method, self._once(self._ranges)).events
+
+    def _known_ranges(self) -> list[Range]:
+        try:
+            return self._once(self._ranges)
+        except DoesNotCompile:
+            return [ANY] * self.width
 
     def _ranges(self) -> list[Range]:
         return reachable_ranges(self._model)

@@ -27,6 +27,8 @@ from .values import (
     Refusal,
     Stream,
     Vector,
+    classed,
+    classes_of,
     described,
     is_known,
     is_number,
@@ -151,13 +153,7 @@ def _folded(paths: Paths, combine: Callable[[Any, Any], Any], iterable: Any, sta
 
 
 def _sum(paths: Paths, iterable: Any, /, start: Any = 0) -> Any:
-    def add(a: Any, b: Any) -> Any:
-        a, b = paths.resolved(a), paths.resolved(b)
-        if is_number(a) and is_number(b) and not is_known((a, b)):
-            return lowered(number(paths, a) + number(paths, b))
-        return binary(paths, operator.add, a, b)
-
-    return _folded(paths, add, iterable, start)
+    return _folded(paths, partial(binary, paths, operator.add), iterable, start)
 
 
 def _product(paths: Paths, iterable: Any, /, *, start: Any = 1) -> Any:
@@ -179,7 +175,8 @@ def _extreme(operation: str, beats: Any) -> Callable[..., Any]:
             if wins.is_constant:
                 return item if wins is ONE else best
             if key is None and is_number(best) and is_number(item):
-                return apply(operation, number(paths, best), number(paths, item))
+                chosen = apply(operation, number(paths, best), number(paths, item))
+                return classed(chosen, classes_of(best) | classes_of(item))
             return merged(wins, item, best)
 
         return _folded(paths, better, values[0] if len(values) == 1 else values, _NOT_GIVEN, default)
@@ -256,7 +253,7 @@ def _dict(paths: Paths, source: Any = (), /, **named: Any) -> Mapped:
 def _is_instance(paths: Paths, value: Any, classes: Any, /) -> bool:
     """A formula may stand for an int, a float or a bool, so the answer must be the same for each."""
     examples = {Formula: (0, 0.0, False), Listed: ([],), Mapped: ({},), Vector: (np.empty(0),), tuple: (value,)}
-    kind = tuple if isinstance(value, tuple) else type(value)
+    kind = next((base for base in (tuple, Formula) if isinstance(value, base)), type(value))
     answers = {isinstance(example, classes) for example in examples.get(kind, ())}
     if len(answers) != 1:
         raise Refusal(f"isinstance() asks for the class of {described(value)}")
@@ -292,7 +289,7 @@ SEQUENCE_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     all: _all,
     isinstance: _is_instance,
     changed: _changed,
-    math.fsum: _sum,
+    math.fsum: lambda paths, iterable, /: _sum(paths, _map(paths, float, iterable)),
     math.prod: _product,
     functools.reduce: _reduce,
     itertools.chain: lambda paths, /, *iterables: _chained(paths, iterables),

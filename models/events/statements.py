@@ -70,11 +70,14 @@ def result_of(definition: Definition, scope: Scope) -> Any:
 def _run_block(statements: Sequence[ast.stmt], frame: _Frame) -> None:
     paths = frame.scope.paths
     for position, statement in enumerate(statements):
+        outer, paths.place = paths.place, place(frame.scope.function.__code__.co_filename, statement.lineno)
         try:
             paths.in_cases(partial(_run, statement, frame))
         except Refusal as refusal:
-            refusal.place = refusal.place or place(frame.scope.function.__code__.co_filename, statement.lineno)
+            refusal.place = refusal.place or paths.place
             raise
+        finally:
+            paths.place = outer
         going = negation(frame.skipping.content)
         if going is not ONE:
             if rest := statements[position + 1 :]:

@@ -6,7 +6,9 @@ Python, and the rest becomes formulas. `paths` has how one run covers both sides
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..base import JumpChain, output_names
 from .arithmetic import number
 from .calls import call
 from .chain import DoesNotCompile, Event
+from .evaluation import evaluated
 from .facts import Facts
 from .formulas import NAN, ZERO, Formula, all_of, any_of, condition, constant, in_order, negation, select, variable
 from .indexing import entries_of
@@ -57,7 +60,7 @@ def translated_jumps(model: JumpChain, method: str, ranges: Sequence[Range]) -> 
         for index, new in updates.items():
             values = facts.range(new)
             reached[index] = values.joined(reached.get(index, values))
-    failing = any_of(*dict.fromkeys(paths.failures))
+    failing = _failing(paths)
     if failing is not ZERO:
         events.append(Event(select(failing, NAN, 0), {}))
     _check_size(model, method, [formula for event in events for formula in (event.rate, *event.updates.values())])
@@ -81,10 +84,32 @@ def translated_formulas(model: JumpChain, method: str, ranges: Sequence[Range]) 
     parts = _run(model, method, paths, numbers)
     if isinstance(parts, Choice):
         raise refused(model, method, "the length of its result depends on the state")
-    failing = any_of(*dict.fromkeys(paths.failures))
+    failing = _failing(paths)
     formulas = (NAN,) * size if parts is None else tuple(select(failing, NAN, part) for part in parts)
     _check_size(model, method, formulas)
     return formulas
+
+
+def failing_places(model: JumpChain, method: str, ranges: Sequence[Range], state: Sequence[float] | None) -> list[str]:
+    """The files and lines at which a method's formulas fail in a state. Without one, all those at which they may."""
+    paths = Paths(ranges, call)
+    variables = state_like(model, [variable(index) for index in range(len(ranges))])
+
+    def run() -> None:
+        result = paths.call(getattr(model, method), variables)
+        if method.endswith("jumps"):
+            _collect(paths, result, variables)
+
+    with suppress(DoesNotCompile):
+        _run(model, method, paths, run)
+    failures = paths.failures
+    if state is not None:
+        failures = list(compress(failures, evaluated([failure.condition for failure in failures], state)))[:1]
+    return list(dict.fromkeys(failure.place for failure in failures if failure.place))
+
+
+def _failing(paths: Paths) -> Formula:
+    return any_of(*dict.fromkeys(failure.condition for failure in paths.failures))
 
 
 def refused(model: JumpChain, method: str, reason: str, where: str | None = None) -> DoesNotCompile:

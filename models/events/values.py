@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .formulas import LARGEST_WHOLE, ONE, Formula, all_of, negation, select
+from .formulas import LARGEST_WHOLE, ONE, Classed, Formula, all_of, constant, negation, select
+from .number_classes import PYTHONS, Classes, classes_in
 
 
 class Refusal(Exception):
@@ -115,7 +116,7 @@ def is_number(value: Any) -> bool:
 
 def is_bare_number(value: Any) -> bool:
     """Whether a formula can stand for the value. It cannot for a member of an `IntEnum`, which has a name too."""
-    return type(value) in (Formula, int, float, bool) or isinstance(value, np.integer | np.floating | np.bool_)
+    return type(value) in (Formula, Classed, int, float, bool) or isinstance(value, np.integer | np.floating | np.bool_)
 
 
 def is_known(value: Any) -> bool:
@@ -137,6 +138,29 @@ def lowered(formula: Formula) -> Any:
     return int(formula.value) if is_whole else formula.value
 
 
+def classes_of(value: Any) -> Classes:
+    """The classes that a number may have in Python. `int` also stands for a part of the state, which may be a float."""
+    if isinstance(value, Classed):
+        return value.classes
+    if isinstance(value, Formula):
+        return frozenset({bool if value.is_condition else int})
+    return classes_in(value)
+
+
+def classed(formula: Formula, classes: Classes) -> Any:
+    """The value for a formula whose number has one of these classes. A constant becomes a number."""
+    formula = constant(formula)
+    if not formula.is_constant:
+        return formula if classes == classes_of(formula) else Classed(formula, classes)
+    value = lowered(formula)
+    if len(classes) > 1 and not classes <= PYTHONS | {np.int64, np.float64}:
+        return Classed(formula, classes)
+    if len(classes) > 1 or int in classes:
+        return value
+    (kind,) = classes
+    return kind(value) if isinstance(value, int) or np.dtype(kind).kind == "f" else value
+
+
 def tuple_like(example: tuple[Any, ...], items: Any) -> tuple[Any, ...]:
     """The items as a tuple of the example's class, which may be a named tuple."""
     return tuple.__new__(type(example), items)
@@ -149,7 +173,7 @@ def merged(test: Formula, if_true: Any, if_false: Any) -> Any:
     if if_true is UNUSED:
         return if_false
     if is_bare_number(if_true) and is_bare_number(if_false):
-        return lowered(select(test, if_true, if_false))
+        return classed(select(test, if_true, if_false), classes_of(if_true) | classes_of(if_false))
     if type(if_true) is type(if_false):
         if isinstance(if_true, str) and if_true == if_false:
             return if_true
@@ -161,7 +185,7 @@ def merged(test: Formula, if_true: Any, if_false: Any) -> Any:
 def described(value: Any) -> str:
     """A value's kind, for a message."""
     kinds = {
-        Formula: "a number that depends on the state",
+        **dict.fromkeys((Formula, Classed), "a number that depends on the state"),
         Listed: "a list",
         Mapped: "a dict",
         Vector: "an array that depends on the state",
