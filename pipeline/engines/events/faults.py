@@ -5,7 +5,7 @@ import numpy as np
 from ....models.base import JumpChain, declares, has_costs, key_methods
 from ....models.errors import ModelError, describe
 from ....models.events.formulas import LARGEST_WHOLE
-from ....models.events.reading import state_of
+from ....models.events.reading import TranslatedChain, events_of, state_of
 from ....models.graph import components, outcomes, state_costs, state_text
 from ...errors import SimulationError
 
@@ -34,5 +34,11 @@ def fault_error(model: JumpChain, column: np.ndarray) -> Exception:
     if largest >= LARGEST_WHOLE:
         reason = "a next state has a number of 2^53 or more, which the compiled engine cannot hold exactly"
     else:
-        reason = "the compiled engine cannot follow its Python there, as with a whole number above 2^53"
+        chain = events_of(model)
+        places = chain.failing_places(state) if isinstance(chain, TranslatedChain) else []
+        lines = f" ({' or '.join(places)})" if places else ""
+        reason = (
+            f"the compiled engine cannot follow its Python there or a jump earlier{lines}, as with a whole number "
+            "above 2^53 or a result that does not fit one of NumPy's small types"
+        )
     return SimulationError(f'{name} cannot go on {where}: {reason}. Use engine = "chains", which keeps a table.')
