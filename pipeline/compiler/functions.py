@@ -1,9 +1,15 @@
-"""More functions without calls or branches, so that a loop over chains vectorizes. Each is good to 4 ulp."""
+"""More functions without calls or branches, so that a loop over chains vectorizes. Each is good to 4 ulp.
+
+The last few stand in for functions that numba gets wrong.
+"""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from .elementary import LN2_HIGH, LN2_LOW, ROUNDER, exp_tail, log, log_parts, log_tail, scaled
-from .jit import bits_of, fused, inline, real_of
+from .jit import bits_of, fused, inline, part, real_of
 
 _QUARTER_TURN = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 """π / 2 as a sum."""
@@ -26,6 +32,7 @@ _COSINE = (
     -1.1382456778061306e-11,
 )
 _LARGEST_EXPONENT = 750.0
+_DIGITS_OF_AN_INTEGER = 18
 _LARGE, _SCALE = 2.0**500, 2.0**600
 
 
@@ -129,3 +136,45 @@ def power(base: float, exponent: float) -> float:
     result = 1.0 if (y == 0.0) | (x == 1.0) else math.nan if is_undefined else result
     # Where the exponent is written out, these leave nothing else to compile.
     return x * x if y == 2.0 else math.sqrt(x) if y == 0.5 else x if y == 1.0 else result
+
+
+@part
+def remainder_toward_zero(x: Any, y: Any) -> Any:
+    """`np.fmod`, of numbers or arrays. numba's takes negative integers for unsigned ones."""
+    return np.sign(x) * np.fmod(np.abs(x), np.abs(y))
+
+
+@part
+def rounded(x: float, digits: int) -> float:
+    """`round`. Scaling may round a number to a half that is not one: 0.15 is less than 3/20, and 10 × 0.15 is 1.5."""
+    scale = 10.0 ** abs(digits)
+    moved = x * scale if digits >= 0 else x / scale
+    lost = fused(x, scale, -moved) if digits >= 0 else fused(-moved, scale, x)
+    is_false_half = abs(moved - np.rint(moved)) == 0.5 and lost != 0.0
+    whole = moved + math.copysign(0.5, lost) if is_false_half else np.rint(moved)
+    if not abs(moved) < 2.0**53:
+        return x
+    return math.copysign(whole / scale if digits >= 0 else whole * scale, x) if whole else 0.0 * x
+
+
+@part
+def integer_power(base: int, exponent: int) -> int:
+    """By squaring, modulo 2^64. numba's own passes through a float, and so loses digits from 2^53 on."""
+    result = 1
+    while exponent > 0:
+        result *= base if exponent & 1 else 1
+        base *= base
+        exponent >>= 1
+    return result
+
+
+@part
+def rounded_integer(x: int, digits: int) -> int:
+    """`round`, which of an integer is an integer. A half goes to the even side."""
+    if digits >= 0:
+        return x + 0
+    if digits < -_DIGITS_OF_AN_INTEGER:
+        return 0
+    scale = integer_power(10, -digits)
+    below, rest = divmod(x, scale)
+    return scale * (below + (2 * rest + (below & 1) > scale))

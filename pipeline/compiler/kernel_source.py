@@ -5,7 +5,7 @@ see `vector_calls`.
 """
 
 from ...models.base import Recurrence, declares, output_names
-from .overflow import narrowed
+from .arithmetic import narrowed
 from .trial import LARGEST_WHOLE, Shape
 from .variant import Variant
 
@@ -162,7 +162,7 @@ def _unpack(name: str, call: str, count: int) -> str:
 
 
 def _uniforms(count: int) -> str:
-    return f"u = ({''.join(f'uniform{n}[i], ' for n in range(count))})"
+    return f"u = ({''.join(f'float(uniform{n}[i]), ' for n in range(count))})"
 
 
 def _flag(bit: int, condition: str) -> str:

@@ -5,28 +5,32 @@ import linecache
 import re
 import sys
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numba.core.compiler import Compiler
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from ...models.base import Recurrence, start_of
+from ...models.code import references
 from ...models.errors import ModelError
+from ...models.events.number_classes import PYTHONS, WIDE, Classes, classes_in
 from ...models.identity import compiled_identity
 from .arrays.columns import kernel_names
 from .arrays.source import writer_for
+from .classes import ModelClasses
 from .jit import BYTES, INTEGER, REAL, REAL_ROWS, REALS, Interface, borrowed, cached
-from .kernel_source import DRAW_START, HEADER
-from .laws.calls import MARK, named_laws
+from .kernel_source import DRAW_START, FAULTS, HEADER
+from .laws.calls import named_laws
 from .laws.members import with_tables
 from .laws.table import Law
-from .translate import Translator, attributes_of, first, members, pack
+from .origin import MARK
+from .refusals import explained
+from .translate import Translator, attributes_of, first, functions_reached, members, pack
 from .trial import Shape, observe
 from .variant import Variant
 from .vector_calls import new_mark
@@ -54,6 +58,7 @@ class Program:
     """A recurrence's kernel (its address, or a Python function) and the values to call it with.
 
     To trace a failure, `in_python` is the same kernel uncompiled, and `methods` are those that it calls.
+    `strict_kernel` compiles it again, with checks that all name their lines.
     """
 
     kernel: Any
@@ -61,6 +66,7 @@ class Program:
     shape: Shape
     in_python: Any = None
     methods: tuple[Any, ...] = ()
+    strict_kernel: Callable[[], int] | None = None
 
 
 class _ForDistinctArrays(Compiler):
@@ -90,18 +96,9 @@ def build(model: Recurrence, key: str, variant: Variant, python: bool) -> Progra
     packed, readers = pack(values | named_laws(methods, model))
     arguments = "".join(f"{reader}, " for reader in readers.values())
     source = f"{HEADER}{_UNPACKING}    self = make_self(({arguments}mark,))\n{body}"
-    code = compiled_identity(methods)
-    identity = repr((source, list(readers), code))
-    name = f"arrayrqmc_kernel_{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
-    with _LOCK:
-        module = sys.modules.get(name)
-        if not hasattr(module, "kernel"):  # An earlier try may have failed halfway.
-            module = _module(name, source, [*readers, MARK], methods)
-        assert module is not None
-        try:
-            compiled = Program(ADVANCE.address(module.kernel), packed, shape, in_python.kernel, tuple(methods.values()))
-        except (NumbaError, UnsupportedBytecodeError) as error:
-            raise ModelError(_explain(model, str(error))) from None
+    compile_kernel = partial(_address, model, source, [*readers, MARK], methods, values, shape)
+    strict_kernel = partial(compile_kernel, is_strict=True)
+    compiled = Program(compile_kernel(), packed, shape, in_python.kernel, tuple(methods.values()), strict_kernel)
     if not vetted:
         _compare(model, compiled, in_python, variant.rows(model))
         _VETTED.setdefault(model, {})[key, variant] = shape
@@ -109,8 +106,50 @@ def build(model: Recurrence, key: str, variant: Variant, python: bool) -> Progra
     return compiled
 
 
+def _address(
+    model: Recurrence,
+    source: str,
+    fields: list[str],
+    methods: dict[str, Any],
+    values: dict[str, Any],
+    shape: Shape,
+    is_strict: bool = False,
+) -> int:
+    """Compile a kernel, or load it from the cache."""
+    attributes = {name: classes_in(value) for name, value in values.items()}
+    functions = [function for method in methods.values() for function in functions_reached(method)]
+    outer = [classes_in(value) for function in functions for value in references(function).values()]
+    classes = [sorted(map(str, each)) for each in (*attributes.values(), *outer)]
+    identity = repr((source, fields, compiled_identity(methods), classes, is_strict))
+    name = f"arrayrqmc_kernel_{hashlib.sha256(identity.encode()).hexdigest()[:20]}"
+    with _LOCK:
+        module = sys.modules.get(name)
+        if not hasattr(module, "kernel"):  # An earlier try may have failed halfway.
+            translator = Translator(name, ModelClasses(attributes, _argument_classes(source, shape)), is_strict)
+            module = _module(name, source, translator.self_maker(fields, methods))
+        assert module is not None
+        try:
+            return ADVANCE.address(module.kernel)
+        except ModelError:
+            raise
+        except Exception as error:  # numba raises errors of many classes for code that it does not support.
+            raise ModelError(explained(model, methods, error)) from None
+
+
+def _argument_classes(source: str, shape: Shape) -> dict[tuple[str, int], Classes]:
+    """What a kernel passes to each method at each position: NumPy's numbers in arrays, and else Python's."""
+    found = {}
+    for name in re.findall(r"self\.(\w+)\(", source):
+        has_arrays = bool(shape.arrays.state) and name != "start"
+        takes_uniforms = name in ("step", "step_cost", "step_time", "biased_step")
+        found[name, 1] = WIDE if has_arrays else PYTHONS
+        found[name, 2] = WIDE if has_arrays and takes_uniforms else PYTHONS
+        found[name, 3] = PYTHONS
+    return found
+
+
 def _compare(model: Recurrence, compiled: Program, in_python: Program, outputs: int) -> None:
-    """Refuse a model whose compiled steps differ from Python's, as numba's arithmetic on integers can."""
+    """Refuse a model whose compiled steps differ from Python's, as numba's versions of NumPy's functions can."""
     shape, rng = compiled.shape, np.random.default_rng(0)
     chains = np.zeros((len(shape.whole) + shape.keys, _COMPARED_CHAINS))
     if not shape.start_uniforms:
@@ -122,15 +161,16 @@ def _compare(model: Recurrence, compiled: Program, in_python: Program, outputs: 
     for j in steps:
         uniforms = rng.random((max(shape.uniforms, shape.start_uniforms), _COMPARED_CHAINS))
         try:
-            ours, _ = _one_step(compiled, chains, uniforms, outputs, j)
+            ours, our_status = _one_step(compiled, chains, uniforms, outputs, j)
             pythons, status = _one_step(in_python, chains, uniforms, outputs, j)
         except Exception:  # The simulation will meet it too, or else only this made-up path does.
             return
         differing = ~np.isclose(ours, pythons, rtol=1e-6, atol=1e-12, equal_nan=True).all(axis=0)
+        differing &= our_status & FAULTS == 0  # The simulation traces a fault to its line.
         if differing.sum() > 2:  # Rounding may tip a chain or two across a threshold.
             raise ModelError(
-                f"{type(model).__name__} gives other numbers compiled than in Python at step {max(j, 0)}. Compiled "
-                "integers have 64 bits, and their negative powers are 0: use floats there, as in 2.0**-j."
+                f"{type(model).__name__} gives other numbers compiled than in Python at step {max(j, 0)}. Look for "
+                "arithmetic on lists, or on arrays that are not of float64 or int64. debug = true runs plain Python."
             )
         going = np.flatnonzero(status == 0)
         if not len(going):
@@ -148,41 +188,14 @@ def _one_step(
     return np.vstack([moved, out]), status
 
 
-def _module(name: str, source: str, fields: list[str], methods: dict[str, Any]) -> ModuleType:
+def _module(name: str, source: str, make_self: Any) -> ModuleType:
     """Cached code needs a module to belong to, and numba's reports quote its source."""
     path = f"{name}.py"
     linecache.cache[path] = len(source), None, source.splitlines(keepends=True), path
     module = sys.modules[name] = ModuleType(name)
     vars(module).update(kernel_names(), Law=Law, borrowed=borrowed, new_mark=new_mark)
-    vars(module).update(int64=np.int64, first=first, make_self=Translator(name).self_maker(fields, methods))
+    vars(module).update(int64=np.int64, first=first, make_self=make_self)
     exec(compile(source, path, "exec"), vars(module))
     compiler = _ForDistinctArrays if _SLICE_OF_VALUES.search(source) else Compiler
     vars(module).update(kernel=cached(module.advance, name, pipeline_class=compiler))
     return module
-
-
-def _explain(model: Recurrence, report: str) -> str:
-    """The cause and the user's line from numba's report, which runs to pages."""
-    report = re.sub(r"\x1b\[[0-9;]*m", "", report)
-    places = [place for place in re.finditer(r'File "([^"]+)", line (\d+):', report) if _is_users(place[1])]
-    noise = ("Failed in", "No implementation of function Function(<function Translator", "During", "File", ">>>")
-    causes = re.findall(r"^\s*(?:\w+Error: )?(\S.*)$", report[: places[0].start()] if places else report, re.MULTILINE)
-    known = ("Untyped", "Unknown", "Cannot", "Can't", "Invalid", "Use of", "No implementation", "tuple index")
-    cause = next((line for line in causes if line.startswith(known) and not line.startswith(noise)), causes[-1])
-    cause = re.sub(r" of type arrayrqmc_kernel.*", " of the model: only numbers, tuples and arrays compile", cause)
-    cause = re.sub(r" of type Law\(.*", " of a law: only ppf and isf compile", cause)
-    if re.search(r"OptionalType|or None|\(none\)", report):
-        cause = "a method has a branch that returns nothing"
-    place = f" ({Path(places[0][1]).name}, line {places[0][2]})" if places else ""
-    return (
-        f"{type(model).__name__} does not compile{place}: {cause[:200].rstrip(':.')}. Its methods may use numbers, "
-        "tuples, arrays, math and the variates; work out anything else in a property. debug = true runs plain Python."
-    )
-
-
-def _is_users(path: str) -> bool:
-    return (
-        "arrayrqmc_kernel" not in path
-        and not path.startswith(str(Path(__file__).parent))
-        and "site-packages" not in path
-    )

@@ -14,15 +14,17 @@ from ...models.base import Model, Recurrence
 from ...models.code import attributes_used, is_library, references
 from ...models.errors import ModelError
 from ...models.variates import continuous, gamma
+from .arithmetic import narrowed
+from .classes import ModelClasses
 from .elementary import exp, log, log_of_probability
 from .jit import Kernel
-from .laws.calls import ORIGIN
 from .laws.inversion import inverse_of, is_law
 from .laws.members import holds_laws
-from .overflow import narrowed
+from .origin import ORIGIN, Origin
+from .rewriting import inherited_methods, rewritten
 from .vector_calls import ModelCompiler
 
-_PARAMETER_BITS = 31
+_PARAMETER_BITS, _BYTES_IN_A_WORD = 31, 8
 _QUICK = ((math.exp, exp), (math.log, log), (continuous.log_of_probability, log_of_probability))
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -52,11 +54,18 @@ def members(model: Model, roots: list[str]) -> tuple[dict[str, Any], dict[str, A
     for name in waiting:
         member = inspect.getattr_static(model, name, None)
         if isinstance(member, FunctionType | staticmethod):
-            methods[name] = member
-            waiting += [used for used in _attributes_reached(member) if used not in waiting]
+            methods[name] = _rewritten(member, model)
+            waiting += [used for used in _attributes_reached(methods[name]) if used not in waiting]
         elif member is not None or hasattr(model, name):
             values[name] = getattr(model, name)
-    return methods, values
+    reached = [function for method in methods.values() for function in functions_reached(method)]
+    inherited = dict.fromkeys(method for function in reached for method in inherited_methods(function))
+    return methods | {f"inherited_{number}": method for number, method in enumerate(inherited)}, values
+
+
+def _rewritten(method: Any, model: Model) -> Any:
+    function = rewritten(_function_of(method), type(model))
+    return staticmethod(function) if isinstance(method, staticmethod) else function
 
 
 def attributes_of(model: Model) -> list[str]:
@@ -66,7 +75,7 @@ def attributes_of(model: Model) -> list[str]:
     waiting = [name for name in roots if isinstance(own[name], FunctionType)]
     for name in waiting:
         if isinstance(own.get(name), FunctionType | staticmethod):
-            waiting += [used for used in _attributes_reached(own[name]) if used not in waiting]
+            waiting += [used for used in _attributes_reached(_rewritten(own[name], model)) if used not in waiting]
     return waiting
 
 
@@ -103,8 +112,11 @@ def pack(values: dict[str, Any]) -> tuple[np.ndarray, dict[str, str]]:
             real |= any(isinstance(item, float) for item in value)
             return f"({''.join(reader(item, real) + ', ' for item in value)})"
         array, at = np.asarray(value), sum(map(len, words))
-        if array.dtype.kind not in "biuf":
+        if array.dtype.kind not in "biuf" or (array.dtype == np.uint64 and (array > np.iinfo(np.int64).max).any()):
             raise ValueError
+        if isinstance(value, np.ndarray) and array.ndim and array.dtype == bool:  # It may be used as a mask.
+            words.append(np.pad(array.ravel(), (0, -array.size % _BYTES_IN_A_WORD)).view(float))
+            return f"values[{at}:{at + len(words[-1])}].view(np.bool_)[:{array.size}].reshape({array.shape})"
         real |= array.dtype.kind == "f"
         words.append(array.astype(float if real else np.int64).ravel().view(float))
         source = "values" if real else "wholes"
@@ -134,8 +146,8 @@ def pack(values: dict[str, Any]) -> tuple[np.ndarray, dict[str, str]]:
 class Translator:
     """Compiles copies of a model's functions into the namespace of one generated module."""
 
-    def __init__(self, module: str) -> None:
-        self._module = module
+    def __init__(self, module: str, classes: ModelClasses | None = None, is_strict: bool = False) -> None:
+        self._module, self._classes, self._is_strict = module, classes or ModelClasses({}, {}), is_strict
         self._compiled: dict[FunctionType, Kernel] = {}
         self._methods: list[Any] = []
 
@@ -146,7 +158,9 @@ class Translator:
         kind = type("Self", (types.NamedTuple,), {})
         register_model(kind)(models.TupleModel)
         for name, method in methods.items():
-            self._add_method(kind, name, self._function(_function_of(method)), isinstance(method, staticmethod))
+            compiled = self._function(_function_of(method))
+            self._classes.methods[name] = compiled.py_func
+            self._add_method(kind, name, compiled, isinstance(method, staticmethod))
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             made = context.make_tuple(builder, signature.return_type, cgutils.unpack_tuple(builder, arguments[0]))
@@ -156,31 +170,34 @@ class Translator:
 
     @staticmethod
     def _add_method(kind: type, name: str, compiled: Kernel, static: bool) -> None:
-        def bound(self: Any, *arguments: Any) -> Any:
-            return compiled(self, *arguments)
-
-        def unbound(self: Any, *arguments: Any) -> Any:
-            return compiled(*arguments)
-
-        def choose(self: Any, *arguments: Any) -> Any:
-            return unbound if static else bound
-
-        # Inlined copies of one function share a symbol unless their names differ.
-        bound.__qualname__ = unbound.__qualname__ = name
+        """numba calls `choose` with types and its result with values. Both must have the method's own arguments."""
+        namespace = {"__name__": __name__, "compiled": compiled}
+        parameters = inspect.signature(compiled.py_func).parameters.values()
+        passed = ", ".join("*" * (each.kind is each.VAR_POSITIONAL) + each.name for each in parameters)
+        taken = f"self_of_a_static_method, {passed}" if static else passed
+        exec(f"call = lambda {taken}: compiled({passed})\nchoose = lambda {taken}: call", namespace)
+        call, choose = namespace["call"], namespace["choose"]
+        defaults = tuple(each.default for each in parameters if each.default is not each.empty)
+        call.__defaults__ = choose.__defaults__ = defaults
+        call.__qualname__ = name  # Inlined copies of one function share a symbol unless their names differ.
         options: dict[str, Any] = {"jit_options": {"forceinline": True, "error_model": "numpy"}}
         overload_method(kind, name, **options)(choose)
 
     def _function(self, function: FunctionType) -> Kernel:
         if function not in self._compiled:
             namespace: dict[str, Any] = {"__name__": self._module, "__builtins__": __builtins__}
-            namespace[ORIGIN] = function, function in self._methods, self._function
-            cells = {name: CellType() for name in function.__code__.co_freevars}
-            copy = FunctionType(function.__code__, namespace, None, function.__defaults__, tuple(cells.values()))
+            has_self = function in self._methods
+            source = function if has_self else rewritten(function)
+            namespace[ORIGIN] = Origin(source, has_self, self._function, self._classes, self._is_strict)
+            cells = {name: CellType() for name in source.__code__.co_freevars}
+            copy = FunctionType(source.__code__, namespace, None, function.__defaults__, tuple(cells.values()))
+            copy.__kwdefaults__ = function.__kwdefaults__
+            self._classes.copies.append(copy)
             # gamma is long, and a table mostly stands in for it.
             options: dict[str, Any] = _OPTIONS | {"forceinline": function is not gamma}
             self._compiled[function] = numba.njit(**options)(copy)
             found: dict[str, Any] = {}
-            for path, value in references(function).items():
+            for path, value in references(source).items():
                 if getattr(value, "__name__", "") in ("random", "numpy.random") or (
                     value is np and "random" in attributes_used(function)
                 ):

@@ -11,15 +11,20 @@ from typing import Any
 
 import numpy as np
 from numba.core import cgutils, ir, ir_utils, types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import intrinsic, overload
 
 from ...models.variates import continuous, counts
 from . import elementary, functions
+from .arithmetic import FindClasses, LowerAsPython
 from .jit import INTEGER, Kernel
-from .laws.calls import MARK, ORIGIN, LawCompiler
+from .laws.calls import UseTables
 from .laws.fixed import Fixed, Varies, evaluate
-from .overflow import InsertChecks
+from .origin import MARK, origin_of
+from .widening import WidenArguments
 
 _POINTER = types.CPointer(INTEGER)
 
@@ -64,12 +69,17 @@ def _for_reals(plain: Callable[..., Any], quick: Kernel, takes: Callable[..., bo
         return chosen
 
     stand_in.__name__ = stand_in.__qualname__ = f"{getattr(plain, '__module__', 'numpy')}.{plain.__name__}"
+    vars(stand_in)["stands_for"] = plain
     overload(stand_in, jit_options={"forceinline": True, "error_model": "numpy"})(choose)
     return stand_in
 
 
 def _are_numbers(*kinds: Any) -> bool:
     return all(kind in (types.float64, types.int64) for kind in kinds)
+
+
+def _are_integers(*kinds: Any) -> bool:
+    return all(isinstance(getattr(kind, "dtype", kind), types.Integer | types.Boolean) for kind in kinds)
 
 
 def _has_real_exponent(base: Any, exponent: Any) -> bool:
@@ -83,7 +93,8 @@ _QUICK: dict[Any, Any] = {
     for name in ("sin", "cos", "hypot", "log1p", "tanh")
 }
 _QUICK |= {np.exp: (elementary.exp, _are_numbers), np.log: (elementary.log, _are_numbers)}
-_QUICK |= dict.fromkeys((operator.pow, pow, math.pow, np.power), (functions.power, _has_real_exponent))
+_QUICK |= {np.fmod: (functions.remainder_toward_zero, _are_integers), round: (functions.rounded_integer, _are_integers)}
+_QUICK |= dict.fromkeys((operator.pow, math.pow, np.power), (functions.power, _has_real_exponent))
 _STAND_INS = {plain: _for_reals(plain, *how) for plain, how in _QUICK.items()}
 
 
@@ -95,7 +106,7 @@ class _UseVectorCalls(FunctionPass):
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
-        function, has_self, compile_helper = state.func_id.func.__globals__[ORIGIN]
+        function, has_self, compile_helper, *_ = origin_of(state.func_id.func)
         code = state.func_ir
         fixed = Fixed(code, has_self)
         for block in code.blocks.values():
@@ -144,11 +155,15 @@ def _is_whole_constant(value: Any, fixed: Fixed) -> bool:
     return isinstance(definition, ir.Const) and isinstance(definition.value, int)
 
 
-class ModelCompiler(LawCompiler):
-    """All our passes. This one comes last, since the others look for the calls that it replaces."""
+class ModelCompiler(CompilerBase):
+    """numba's passes and ours. Tables for laws come first, since that pass looks for calls that the next replaces."""
 
-    def define_pipelines(self) -> list[Any]:
-        (passes,) = super().define_pipelines()
-        passes.add_pass_after(_UseVectorCalls, InsertChecks)
+    def define_pipelines(self) -> list[Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(UseTables, InlineClosureLikes)
+        passes.add_pass_after(_UseVectorCalls, UseTables)
+        passes.add_pass_after(WidenArguments, UseTables)
+        passes.add_pass_after(FindClasses, NopythonTypeInference)
+        passes.passes = [(LowerAsPython if each is NativeLowering else each, text) for each, text in passes.passes]
         passes.finalize()
         return [passes]

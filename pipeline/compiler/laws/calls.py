@@ -17,23 +17,17 @@ import numpy as np
 from numba.core import compiler, ir, ir_utils
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
-from numba.core.untyped_passes import InlineClosureLikes
 
 from ....models.code import references
 from ....models.errors import ModelError
 from ....models.variates import gamma
-from ..overflow import CheckingCompiler
+from ..origin import MARK, origin_of
 from .fixed import Fixed, Varies, evaluate
 from .inversion import is_family
 from .members import as_compiled, holds_laws
 from .shared_gamma import gamma_by_table, gamma_table
 from .table import INVERSES, moved
 
-ORIGIN = "__origin__"
-"""A global of a function's copy: the function itself, whether it is a method, and a compiler of helpers."""
-
-MARK = "mark_of_a_fault"
-"""The attribute of the compiled `self` that a variate sets in place of raising an error."""
 _SHARED = "the gamma law of shape "
 _SPECIAL = {"betaincinv": "beta", "gammaincinv": "gamma", "ndtri": "norm", "stdtrit": "t"}
 """Functions of `scipy.special` that are a family's ppf, with the probability last."""
@@ -190,14 +184,14 @@ def _positional(call: Any, fixed: Fixed) -> tuple[list[Any], list[str]]:
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _UseTables(FunctionPass):
+class UseTables(FunctionPass):
     _name = "arrayrqmc_law_tables"
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
-        function, has_self, compile_helper = state.func_id.func.__globals__[ORIGIN]
+        function, has_self, compile_helper, *_ = origin_of(state.func_id.func)
         code = state.func_ir
         if not _may_name_laws(function):
             return False
@@ -249,13 +243,3 @@ def _replacement(
     if site.method:
         result = assigned(ir.Expr.call(assigned(ir.Expr.getattr(result, site.method, at)), [site.u], (), at))
     return [*statements, ir.Assign(result, site.statement.target, at)]
-
-
-class LawCompiler(CheckingCompiler):
-    """The checking compiler, with tables for laws."""
-
-    def define_pipelines(self) -> list[Any]:
-        (passes,) = super().define_pipelines()
-        passes.add_pass_after(_UseTables, InlineClosureLikes)
-        passes.finalize()
-        return [passes]

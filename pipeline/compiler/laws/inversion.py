@@ -92,7 +92,7 @@ def _of_scipys(law: Any) -> tuple[Pieces, float]:
         return _from_ppf(law.ppf if hasattr(law, "ppf") else law.icdf)
     if isinstance(family, stats.rv_discrete):
         return _discrete(law, family, ends)
-    if isinstance(family, stats.rv_histogram):
+    if isinstance(family, stats.rv_histogram) and "_hbins" in vars(family):  # scipy shows the bins in no public way.
         edges = np.asarray(vars(family)["_hbins"], dtype=float)
         return lines(np.interp(edges, edges[[0, -1]], ends), family.cdf(edges)), 0.0
     if _has_own(family, "_ppf"):

@@ -12,8 +12,8 @@ import numpy as np
 
 from ....models.base import Recurrence
 from ....models.errors import describe
+from ...compiler.instructions import FailedCheck
 from ...compiler.kernel_source import DRAW_START, FAULTS, FRACTIONAL, NEGATIVE, NOT_A_NUMBER, TOO_LARGE
-from ...compiler.overflow import WholeOverflow
 from ...compiler.program import ADVANCE, Program
 from ...compiler.translate import functions_reached
 from ...errors import SimulationError
@@ -68,11 +68,8 @@ class Tracer:
         if not raised and not flags & FAULTS:
             return
         where = self._where(chain[:, 0], j)
-        if isinstance(raised, WholeOverflow):
-            raise SimulationError(
-                f"A whole number passed 2^63{self._line_of(*raised.args)} {where}. Compiled integers have 64 bits: "
-                "make one operand a float, as in 1.0 * x * x."
-            )
+        if isinstance(raised, FailedCheck):
+            raise self._error_of(raised, where)
         try:
             with np.errstate(all="ignore"):
                 advance(self._program.in_python)
@@ -80,7 +77,16 @@ class Tracer:
             raised = error
         if raised and not flags & TOO_LARGE:
             raise SimulationError(f"{describe(raised)}, {where}.")
+        if flags & NOT_A_NUMBER and self._program.strict_kernel:  # A check may have set the mark of a fault.
+            try:
+                advance(self._program.strict_kernel())
+            except FailedCheck as failed:
+                raise self._error_of(failed, where) from None
         raise fault_error(self._model, flags, where)
+
+    def _error_of(self, failed: FailedCheck, where: str) -> SimulationError:
+        cause, mend, function, offset = failed.args
+        return SimulationError(f"{cause}{self._line_of(function, offset)} {where}. {mend}.")
 
     def _where(self, column: np.ndarray, j: int) -> str:
         if j == DRAW_START:
