@@ -198,8 +198,8 @@ class _Site(Instructions):
         operation = _OPERATORS.get(function, function)
         is_signed = all(types.unliteral(number.kind) == types.int64 for number in operands)
         if any(map(is_real, operands)):
-            if operation is operator.pow and not is_real(operands[1]):
-                self._check_real_power(operands[0], operands[1], is_pythons)
+            if function is operator.pow and not is_real(operands[1]) and operands[0].kind == types.float64:
+                return self._power_of_real(operands[0], operands[1], is_pythons)
             if function in COMPARISONS and is_pythons and not all(map(is_real, operands)):
                 self._check_comparable(*sorted(operands, key=is_real))
             if all(number.kind != types.float32 for number in operands):
@@ -319,14 +319,16 @@ class _Site(Instructions):
         elif operation is operator.floordiv:
             self._fail_if(builder.and_(is_least, builder.icmp_signed("==", values[1], I64(-1))), _TOO_LARGE)
 
-    def _check_real_power(self, base: Number, exponent: Number, is_pythons: bool) -> None:
-        """Where numba raises for an integer exponent and Python does not, no rerun would find the line."""
+    def _power_of_real(self, base: Number, exponent: Number, is_pythons: bool) -> Number:
+        """With an integer exponent. Where numba raises and Python does not, no rerun would find the line."""
         builder, value = self._builder, self._cast(exponent, types.int64).value
         self._raise_if(builder.icmp_signed("==", value, I64(-int(LIMIT))), _TOO_LARGE)
-        if not is_pythons:
-            self._raise_if(
-                builder.and_(self._is_negative(value), cgutils.is_scalar_zero(builder, base.value)), _BY_ZERO
-            )
+        if is_pythons or isinstance(exponent.kind, types.Literal):
+            return self.as_numba()
+        is_negative = self._is_negative(value)
+        size = Number(builder.select(is_negative, builder.neg(value), value), types.int64)
+        power = self._applied(operator.pow, [base, size]).value
+        return Number(builder.select(is_negative, builder.fdiv(DOUBLE(1.0), power), power), types.float64)
 
     def _check_comparable(self, integer: Number, real: Number) -> None:
         """Python compares exactly, and compiled code rounds the integer first."""

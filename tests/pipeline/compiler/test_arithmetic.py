@@ -55,7 +55,7 @@ def difference(a, b):
 
 class Late(Recurrence):
     start, horizon, uniforms_per_step = 100, 200, 2
-    outputs = tuple(f"cost {number}" for number in range(16))
+    outputs = tuple(f"cost {number}" for number in range(17))
     mask, counts = UP, SMALL
 
     def step(self, n, u, j):
@@ -63,7 +63,7 @@ class Late(Recurrence):
 
     def step_cost(self, n, u, j):
         if n >= 0:
-            return (0.0,) * 16
+            return (0.0,) * 17
         return (
             1.0 * np.fmod(n, 7),
             1.0 * (UP[n % 3] + UP[0]),
@@ -81,6 +81,7 @@ class Late(Recurrence):
             1.0 - 2**n if n < -2 else 1 - 2 ** -abs(n),
             round(0.15 * -n, 1),
             1.0 * round(n * 5, -1),
+            min(np.float64(1e-200) ** (n - 1), 5.0),
         )
 
 
