@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLER := $(BIN)/python -m pip
 
-.PHONY: run test lint docs bench
+.PHONY: run test test-all lint docs bench
 
 run: .venv/product
 	$(BIN)/arrayrqmc run hitting-time
 
 test: .venv/tools
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not study"
+
+test-all: test
+	$(BIN)/pytest -n 2 --dist worksteal -m study
 
 lint: .venv/tools
 	$(BIN)/ruff check .

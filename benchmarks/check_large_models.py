@@ -19,9 +19,9 @@ from large_models import (
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply, spsolve
 
-from arrayrqmc.models.events.formulas import in_order
-from arrayrqmc.models.events.reading import events_of
+from arrayrqmc.models.formulas.formula import in_order
 from arrayrqmc.models.graph import explore
+from arrayrqmc.models.tracing.reading import events_of
 
 MODELS = (Kanban, FlexibleManufacturing, Cluster, MapkCascade, Polling, Tandem, FutileCycle, YeastPolarization)
 

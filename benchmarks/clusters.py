@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 from arrayrqmc.store.chunks import packed
 from arrayrqmc.sweeps import run
-from arrayrqmc.sweeps.running import backlog
+from arrayrqmc.sweeps.running import work_queue
 
 SECONDS_EACH = 0.05
 SWEEP = {"problem": "mean", "model": "lindley", "k": 6, "point_sets": "mc", "exact": False}
@@ -27,7 +27,7 @@ def sleeper(order, indices, time_limit):
     time.sleep(SECONDS_EACH * len(indices))
     NAPS.append((began, time.perf_counter()))
     rows = np.random.default_rng().random((len(indices), order.columns))
-    return backlog.Outcome(len(indices), packed(indices, rows), SECONDS_EACH)
+    return work_queue.Outcome(len(indices), packed(indices, rows), SECONDS_EACH)
 
 
 def adaptive(seconds_of_work=40):
@@ -59,6 +59,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     dask.config.set({"distributed.worker.profile.enabled": False})  # Each worker would sample all 256 threads.
     run(SWEEP)
-    backlog.simulate = sleeper
+    work_queue.simulate = sleeper
     adaptive()
     large()

@@ -18,11 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from arrayrqmc.models.asking import cost_chain
 from arrayrqmc.models.builtin import MODELS
 from arrayrqmc.models.exact.costs import expected_costs
 from arrayrqmc.models.exact.hitting import HittingTime
 from arrayrqmc.models.exact.steady import long_run_costs
-from arrayrqmc.models.reaching import reaching
+from arrayrqmc.models.query import reach_query
 from arrayrqmc.models.uniformization import schedule
 from arrayrqmc.sweeps import run
 
@@ -148,7 +149,8 @@ def exact_values(problem, model, results):
     if problem == "steady-state":
         return {"estimate": long_run_costs(model)}
     if problem == "reach":
-        return {"estimate": expected_costs(reaching(model), schedule(reaching(model), 1e-100)).totals.item()}
+        chain = cost_chain(reach_query(model))
+        return {"estimate": expected_costs(chain, schedule(chain, 1e-100)).totals.item()}
     time = HittingTime(model)
     if problem == "splitting":
         return {"estimate": time.probability, "mean_time": time.mean}

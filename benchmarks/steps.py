@@ -14,10 +14,10 @@ import numpy as np
 
 from arrayrqmc.models.builtin import MODELS
 from arrayrqmc.pipeline.engines.method import Method
+from arrayrqmc.pipeline.job import Job, Request
+from arrayrqmc.pipeline.pilots.memo import Pilots
 from arrayrqmc.pipeline.points.family import BLOCK, FILL, RANDOMIZE
 from arrayrqmc.pipeline.problems import PROBLEMS
-from arrayrqmc.pipeline.problems.job import Job, Request
-from arrayrqmc.pipeline.problems.pilots import Pilots
 
 CASES = {
     "lindley": ("mean", "main"),

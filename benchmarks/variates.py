@@ -10,9 +10,10 @@ import numpy as np
 from scipy import stats
 
 from arrayrqmc.models import Empirical, Recurrence, binomial, gamma, poisson
-from arrayrqmc.pipeline.engines import engine_for
+from arrayrqmc.models.query import costs_query
 from arrayrqmc.pipeline.engines.method import Method
-from arrayrqmc.pipeline.engines.protocol import Purpose
+from arrayrqmc.pipeline.engines.sums import CostSetup
+from arrayrqmc.pipeline.schemes.horizon import cost_runs
 
 UNIFORMS = np.random.default_rng(0).random(2000)
 
@@ -73,7 +74,7 @@ def least_time(run, rounds=5):
 
 
 def step_time(model):
-    engine = engine_for(model, Method("mc", 13), Purpose("costs"))
+    engine = cost_runs(costs_query(model), Method("mc", 13), CostSetup())
     return least_time(lambda: engine.costs(np.uint64(1)).work)
 
 

@@ -124,7 +124,8 @@ class Recurrence(Model):
     def biased_step(self, state: Any, u: tuple[float, ...], j: int, /) -> tuple[Any, float, float]:
         """A step under importance sampling: the next state, the time that it takes, and its likelihood ratio.
 
-        The ratio is the density of what was drawn under the model's own law, over that under the law that drew it.
+        The ratio is the density of what was drawn under the model's own distribution, over that under the distribution
+        that drew it.
         """
         return self.step(state, u, j), self.step_time(state, u, j), 1.0
 
@@ -210,6 +211,11 @@ def start_of(model: Model, *u: tuple[float, ...]) -> Any:
     """What `start` gives, whether it is a method or a plain value."""
     start = model.start
     return start(*u) if callable(start) else start
+
+
+def has_random_start(model: Model) -> bool:
+    """Whether a recurrence's `start` takes uniforms."""
+    return callable(model.start) and bool(inspect.signature(model.start).parameters)
 
 
 def output_names(model: Model) -> tuple[str, ...]:

@@ -33,11 +33,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """One line for an exception, with the innermost line of the user's code that it passed through."""
     text = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((*_OURS, *_LIBRARIES, "<frozen", "<kernel"))
-    ]
+    not_the_users = *_OURS, *_LIBRARIES, "<frozen", "<kernel"
+    frames = [own for own in traceback.extract_tb(error.__traceback__) if not own.filename.startswith(not_the_users)]
     if not frames:
         return text + _right_arguments(text)
     frame = frames[-1]

@@ -1,6 +1,5 @@
 """Reading a jump chain's declaration: its checked outcomes, and the states that it reaches."""
 
-import inspect
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .base import JumpChain, Model, output_names, start_of
+from .base import JumpChain, Model, has_random_start, output_names, start_of
 from .budget import Budget
 from .errors import ModelError, TooManyStates
 
@@ -72,14 +71,18 @@ def components(model: JumpChain, value: Any) -> tuple[float, ...]:
     raise ModelError(f"{type(model).__name__} gave {value!r} as a state or key. Use a number or a tuple of numbers.")
 
 
+def an_initial_state(model: Model) -> State:
+    """One that shows the shape of the model's states."""
+    if isinstance(model, JumpChain):
+        return next(iter(initial_states(model)))
+    uniforms = (0.5,) * getattr(model, "uniforms_at_start", 1)
+    return start_of(model, uniforms) if has_random_start(model) else start_of(model)
+
+
 def state_length(model: Model) -> int:
     """How many numbers a state has. It is 1 for a faulty `start`, which a simulation goes on to explain."""
     try:
-        if isinstance(model, JumpChain):
-            return np.size(next(iter(initial_states(model))))
-        is_random = callable(model.start) and inspect.signature(model.start).parameters
-        uniforms = (0.5,) * getattr(model, "uniforms_at_start", 1)
-        return np.size(start_of(model, uniforms) if is_random else start_of(model))
+        return np.size(an_initial_state(model))
     except Exception:
         return 1
 
@@ -97,6 +100,11 @@ def state_costs(model: JumpChain, state: State) -> tuple[float, ...]:
             )
         values += parts
     return values
+
+
+def running_costs(model: JumpChain, state: State) -> tuple[float, ...]:
+    """`cost` for each output."""
+    return state_costs(model, state)[: len(output_names(model))]
 
 
 def _are_finite(parts: tuple[Any, ...]) -> bool:

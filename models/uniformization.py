@@ -47,7 +47,7 @@ def schedule(model: JumpChain, precision: float) -> Schedule:
     if model.horizon is None:
         return Schedule(np.array([[1.0, 0.0, 0.0, 1.0]]), None)
     if not model.continuous:
-        steps = whole_horizon(model.horizon)
+        steps = horizon_in_steps(model.horizon)
         weights = np.zeros((steps + 1, 4))
         weights[1:, [COST_IF_GOING, COST_IF_STOPPING]] = 1.0
         weights[:, FINAL_IF_STOPPING] = 1.0
@@ -85,7 +85,7 @@ def check_time_horizon(horizon: float | None) -> None:
         raise ModelError(f"horizon = {horizon!r} must be a finite time, 0 or more.")
 
 
-def whole_horizon(horizon: float) -> int:
+def horizon_in_steps(horizon: float) -> int:
     """A horizon in steps, checked."""
     if not 0 <= horizon <= MOST_STEPS or horizon != int(horizon):
         raise ModelError(f"horizon = {horizon!r} must be a whole number of steps between 0 and {MOST_STEPS:,}.")

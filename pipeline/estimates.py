@@ -11,7 +11,7 @@ _ROUNDING = 1e-13
 
 _SKEW_SIGNIFICANCE = 2.0
 _SKEW_ALLOWANCE = 2.0
-"""A sample shows only a part of the skew that its law has."""
+"""A sample shows only a part of the skew that its distribution has."""
 
 
 class Estimate(NamedTuple):
@@ -90,7 +90,7 @@ def sample_mean(values: np.ndarray) -> Estimate:
 
 
 def skewness(squares: Any, cubes: Any, count: Any) -> Any:
-    """Of an estimate, from the sums of the squares and cubes of `count` pulls on it. It is 1 if one pull rules."""
+    """Of an estimate, from the sums of the squares and cubes of `count` influence values. It is 1 if one rules."""
     with np.errstate(all="ignore"):
         skew = cubes / squares**1.5
         by_chance = np.sqrt(6.0 * (count - 2.0) / (count * (count + 1.0) * (count + 3.0)))  # of a normal sample

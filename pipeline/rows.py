@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+REAL_BYTES = 8
 SLACK = 128
 """A sorting network reads and writes this many places, whatever it is given to sort."""
 

@@ -1,4 +1,4 @@
-"""Random numbers as a pure function of a key and a counter (SplitMix64: Steele, Lea and Flood 2014).
+"""Random numbers as a pure function of a seed and a counter (SplitMix64: Steele, Lea and Flood 2014).
 
 A draw depends on what it is for, not on the draws before it. So engines that do their work in another order, or
 skip a part of it, still see the same points.
@@ -20,9 +20,9 @@ STRATA_STREAM, ROULETTE_STREAM = -2, -3
 
 
 @inline
-def word(key: np.uint64, counter: int) -> np.uint64:
-    """64 random bits, which may serve as the key of a further stream."""
-    z = u64(key) + u64(counter + 1) * u64(0x9E3779B97F4A7C15)
+def word(seed: np.uint64, counter: int) -> np.uint64:
+    """64 random bits, which may serve as the seed of a further stream."""
+    z = u64(seed) + u64(counter + 1) * u64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
     return z ^ (z >> u64(31))
@@ -35,22 +35,22 @@ def uniform(bits: np.uint64) -> float:
 
 
 @kernel
-def _gamma(key: np.uint64, shape: float) -> float:
+def _gamma(seed: np.uint64, shape: float) -> float:
     """A gamma variate of shape 1 or more (Marsaglia and Tsang 2000)."""
     d = shape - 1.0 / 3.0
     counter = 0
     while True:
-        radius = math.sqrt(-2.0 * log(uniform(word(key, counter))))
-        z = radius * math.cos(2.0 * math.pi * uniform(word(key, counter + 1)))
+        radius = math.sqrt(-2.0 * log(uniform(word(seed, counter))))
+        z = radius * math.cos(2.0 * math.pi * uniform(word(seed, counter + 1)))
         y = z / math.sqrt(9.0 * d)
         growth = y * (3.0 + y * (3.0 + y))
-        if y > -1.0 and log(uniform(word(key, counter + 2))) < 0.5 * z * z + d * (3.0 * math.log1p(y) - growth):
+        if y > -1.0 and log(uniform(word(seed, counter + 2))) < 0.5 * z * z + d * (3.0 * math.log1p(y) - growth):
             return d + d * growth
         counter += 3
 
 
 @kernel
-def binomial(key: np.uint64, trials: int, probability: float) -> int:
+def binomial(seed: np.uint64, trials: int, probability: float) -> int:
     """How many of `trials` uniforms lie below `probability`.
 
     The i-th smallest is a beta variate and settles i of them at once. Taking i near the mean leaves about the
@@ -59,8 +59,8 @@ def binomial(key: np.uint64, trials: int, probability: float) -> int:
     below = counter = 0
     while trials > 16 and 0.0 < probability < 1.0:
         i = min(max(int((trials + 1) * probability), 1), trials)
-        lower = _gamma(word(key, counter), float(i))
-        middle = lower / (lower + _gamma(word(key, counter + 1), float(trials + 1 - i)))
+        lower = _gamma(word(seed, counter), float(i))
+        middle = lower / (lower + _gamma(word(seed, counter + 1), float(trials + 1 - i)))
         counter += 2
         if middle <= probability:
             below, trials, probability = below + i, trials - i, (probability - middle) / (1.0 - middle)
@@ -69,10 +69,10 @@ def binomial(key: np.uint64, trials: int, probability: float) -> int:
     if trials > 16:
         return below + (trials if probability >= 1.0 else 0)
     for i in range(trials):
-        below += uniform(word(key, counter + i)) < probability
+        below += uniform(word(seed, counter + i)) < probability
     return below
 
 
-def next_key(rng: np.random.Generator) -> np.uint64:
-    """A key for one more run."""
+def next_seed(rng: np.random.Generator) -> np.uint64:
+    """A seed for one more run."""
     return u64(rng.bit_generator.random_raw())

@@ -98,10 +98,10 @@ def _group_sums(values: np.ndarray, indices: np.ndarray, groups: int) -> np.ndar
 
 
 class Influence(NamedTuple):
-    """How far each group of a role's randomizations pulls an estimate. The squares add up to the role's variance."""
+    """How far each group of a role's randomizations moves an estimate. The squares add up to the role's variance."""
 
     groups: np.ndarray
-    pulls: np.ndarray
+    influences: np.ndarray
 
 
 def influence_on_mean(summaries: Summaries, values: np.ndarray) -> Influence:

@@ -119,9 +119,8 @@ class Reader:
     def rows(self, unit: str, columns: int, start: int, stop: int) -> PackedRows:
         """Some of a unit's rows."""
         chunks = {number: self._chunk(unit, number) for number in chunk_numbers(columns, start, stop)}
-        return PackedRows(
-            columns, start, stop, {number: chunk for number, chunk in chunks.items() if chunk is not None}
-        )
+        present = {number: chunk for number, chunk in chunks.items() if chunk is not None}
+        return PackedRows(columns, start, stop, present)
 
     def finished(self, unit: str, columns: int, count: int) -> np.ndarray:
         """Which of a unit's first randomizations are stored. A row and its mark lie in one chunk, written whole."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         plot_errors,
         plot_estimate,
         plot_levels,
+        plot_paths,
         plot_reduction,
         plot_variance,
     )
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .reading.bundled_sweeps import catalogue
     from .results.opening import open_results
     from .results.post_analysis import derive, open_replications, reduction_factors, slopes
+    from .sample_paths import paths
 
 __all__ = [
     "SweepError",
@@ -35,11 +37,13 @@ __all__ = [
     "new",
     "open_replications",
     "open_results",
+    "paths",
     "plot_cdf",
     "plot_course",
     "plot_errors",
     "plot_estimate",
     "plot_levels",
+    "plot_paths",
     "plot_reduction",
     "plot_variance",
     "reduction_factors",
@@ -59,6 +63,7 @@ _HOMES = {
     "reading.bundled_sweeps": ("catalogue",),
     "results.opening": ("open_results",),
     "results.post_analysis": ("derive", "open_replications", "reduction_factors", "slopes"),
+    "sample_paths": ("paths",),
 }
 
 

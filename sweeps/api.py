@@ -14,8 +14,8 @@ from ..models.graph import state_length
 from ..pipeline.problems import PROBLEMS
 from .checking.constants import Constants, read_constants
 from .checking.properties import answer_all, terms_of
-from .checking.pursuit import Aim
-from .output.answers import answers_dataset, notices_of
+from .checking.stopping import Aim
+from .output.answers import answers_dataset, notices_of, print_progress
 from .output.notices import notices
 from .reading.loading import load_model
 from .reading.model_files import file_class
@@ -213,7 +213,8 @@ def check(
         also issued as Python warnings.
     """
     how, constants = How(client=client, scheduler=scheduler, workers=workers), read_constants(const)
-    terms = terms_of(Aim(precision, seconds), {"confidence": confidence, "seed": seed}, how, progress)
+    settings = {"confidence": confidence, "seed": seed}
+    terms = terms_of(Aim(precision, seconds), settings, how, print_progress if progress else None)
     answers = answer_all(model, properties, (), constants, terms, out)
     for notice in notices_of(answers):
         warnings.warn(notice, RuntimeWarning, stacklevel=2)

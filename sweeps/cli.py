@@ -14,8 +14,8 @@ from typing import Annotated, Any
 import typer
 
 from .errors import ClusterError, SweepError
-from .running.first_run import compile_ahead
-from .running.local_cluster import warm_up
+from .execution.first_run import compile_ahead
+from .execution.local_cluster import warm_up
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -105,12 +105,12 @@ def check(
         warm_up()
     from .checking.constants import read_constants
     from .checking.properties import answer_all, terms_of
-    from .checking.pursuit import Aim
-    from .output.answers import answers_csv, answers_text, notices_of
+    from .checking.stopping import Aim
+    from .output.answers import answers_csv, answers_text, notices_of, print_progress
     from .running.stages import How
 
     how, constants = How(scheduler=scheduler, workers=workers), read_constants(const)
-    terms = terms_of(Aim(precision, seconds), {"confidence": confidence, "seed": seed}, how, progress=True)
+    terms = terms_of(Aim(precision, seconds), {"confidence": confidence, "seed": seed}, how, print_progress)
     wanted = [name for text in names or () for name in text.split(",")]
     answers = answer_all(model, properties, wanted, constants, terms, out)
     if csv:

@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -31,6 +32,18 @@ BIN = Path(sys.executable).parent
 TIMINGS = ["seconds", "efficiency", "efficiency_ci_low", "efficiency_ci_high"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if (mark := item.get_closest_marker("study_where")) and re.search(mark.args[0], item.callspec.id):
+            item.add_marker("study")
+
+
+def pytest_sessionfinish():
+    """Or the collector would go through all that was compiled several times more, for many seconds."""
+    gc.freeze()
+
+
 def run(sweep, out=None, **arguments):
     """`run`, for tests that read warnings from the results."""
     with warnings.catch_warnings():
@@ -53,11 +66,18 @@ def output_of(*words):
     return done.stdout
 
 
-def assert_within_errors(estimate, error, exact, limit=4.5):
-    """A correct method misses by 4.5 standard errors once in about 10,000 tries with 40 replications."""
-    misses = np.abs(np.asarray(estimate - exact)) / np.asarray(error + 1e-11 * abs(exact) + 0 * estimate)
+def assert_within_errors(estimate, error, exact, within=0.1):
+    """The estimate is near the exact value by its own standard error, and that is `within` a share of the value.
+
+    A correct method misses by 4.5 standard errors once in about 10,000 tries with 40 replications.
+    """
+    zeros = 0 * (estimate - exact)
+    errors, sizes = np.asarray(zeros + error), np.asarray(zeros + abs(exact))
+    misses = np.abs(np.asarray(estimate - exact))
     assert misses.size
-    assert (misses < limit).all(), misses.round(1)
+    assert (misses <= 4.5 * (errors + 1e-11 * sizes)).all(), misses / errors
+    shares = errors[sizes > 0] / sizes[sizes > 0]
+    assert (shares <= within).all(), shares
 
 
 def assert_same_results(first, second):
@@ -67,6 +87,14 @@ def assert_same_results(first, second):
     for name in first:
         assert first[name].dims == second[name].dims, name
         np.testing.assert_array_equal(first[name].values.tolist(), second[name].values.tolist(), err_msg=name)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def share_the_compiling(worker_id):
+    """Each of two workers compiles one engine's loop into the cache. Else both would compile both."""
+    if model := {"gw0": "lindley", "gw1": "geo-queue"}.get(worker_id):
+        point_sets = ["mc", "sobol-lms"] if model == "lindley" else "mc"
+        run({"problem": "mean", "model": model, "point_sets": point_sets, "k": 4, "replications": 2})
 
 
 @pytest.fixture(autouse=True)

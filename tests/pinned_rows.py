@@ -8,13 +8,13 @@ import numpy as np
 from conftest import ROOT
 
 from arrayrqmc.pipeline.problems import PROBLEMS
-from arrayrqmc.pipeline.problems.revisions import REVISIONS
+from arrayrqmc.pipeline.revisions import REVISIONS
 from arrayrqmc.store.task_results import TaskResults
+from arrayrqmc.sweeps.execution.runner import Runner
+from arrayrqmc.sweeps.execution.tasks import one_blas_thread
 from arrayrqmc.sweeps.planning.growth import extended
 from arrayrqmc.sweeps.planning.pilot_runs import planned
 from arrayrqmc.sweeps.reading.sweep import load
-from arrayrqmc.sweeps.running.runner import Runner
-from arrayrqmc.sweeps.running.tasks import one_blas_thread
 
 FOLDER = ROOT / "tests" / "data" / "pinned"
 PINS = FOLDER / "rows.json"

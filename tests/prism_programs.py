@@ -88,13 +88,13 @@ def choice(test, a, b):
 class Terms:
     """Draws terms over some names. Doubles that are compared are multiples of 1/4, so that none rounds."""
 
-    def __init__(self, rng, wholes, truths):
-        self.rng, self.wholes, self.truths = rng, wholes, truths
+    def __init__(self, rng, integers, booleans):
+        self.rng, self.integers, self.booleans = rng, integers, booleans
 
     def whole(self, depth):
         rng, deeper = self.rng, depth - 1
         if depth <= 0:
-            return name(rng.choice(self.wholes)) if rng.random() < 0.7 else literal(rng.randrange(4))
+            return name(rng.choice(self.integers)) if rng.random() < 0.7 else literal(rng.randrange(4))
         match rng.randrange(8):
             case 0 | 1 | 2:
                 return infix(rng.choice("+-*"), self.whole(deeper), self.whole(rng.randrange(depth)))
@@ -115,7 +115,7 @@ class Terms:
     def truth(self, depth):
         rng, deeper = self.rng, depth - 1
         if depth <= 0:
-            return name(rng.choice(self.truths)) if rng.random() < 0.8 else literal(rng.random() < 0.8)
+            return name(rng.choice(self.booleans)) if rng.random() < 0.8 else literal(rng.random() < 0.8)
         match rng.randrange(6):
             case 0 | 1:
                 return infix(rng.choice(["<", "<=", ">", ">=", "=", "!="]), self.whole(deeper), self.whole(0))
@@ -150,8 +150,8 @@ class Program:
         self.constants = {"c": rng.randrange(3), "d": rng.randrange(3)}
         terms = Terms(rng, ["g", "x0", "x1", "x2", "c"], ["b0", "b1", "b2"])
         self.formulas = {"f": terms.whole(2), "h": terms.truth(2)}
-        terms.wholes.append("f")
-        terms.truths.append("h")
+        terms.integers.append("f")
+        terms.booleans.append("h")
         self.renaming = {"x0": "x2", "b0": "b2", "x2": "x1", "c": "d", "go": rng.choice(["go", "up", "own"])}
         self.commands = [[self._command(terms, module) for _ in range(rng.randint(2, 4))] for module in range(2)]
         self.start = (0, rng.randint(0, self.HIGH), False, 0, True)

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from collections import defaultdict
 
 import pytest
 from conftest import ROOT, assert_within_errors, output_of, run
@@ -33,6 +34,41 @@ def test_imports_run_one_way():
             assert not {name.split(".")[0] for name in outside} & barred, path
 
 
+def imports_of(folder):
+    """Pairs of a source file and a module that it imports, each as the parts of its path."""
+    for path in (ROOT / folder).rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                names = [node.module] if node.module else [name.name for name in node.names]
+                yield from ((parts, (*parts[: -node.level], *name.split("."))) for name in names)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_between_subfolders_run_one_way(folder):
+    """At every depth. A loose file counts as a part of its own, and two of those may need each other."""
+    needs = defaultdict(set)
+    for source, module in imports_of(folder):
+        depth = 1 + sum(source[:n] == module[:n] for n in range(1, len(source)))
+        if min(len(source), len(module)) >= depth and source[depth - 1] != "__init__":
+            needs[source[:depth]].add(module[:depth])
+    for part in [part for part in needs if ROOT.joinpath(*part).is_dir()]:
+        reached, new = set(), needs[part]
+        while new:
+            reached |= new
+            new = {other for each in new for other in needs.get(each, ())} - reached
+        assert part not in reached
+
+
+def test_the_pipeline_knows_no_file_format_and_no_problem_knows_another():
+    problems = {path.name for path in (ROOT / "pipeline" / "problems").iterdir() if path.is_dir()}
+    for source, module in imports_of("pipeline"):
+        assert module[:2] != ("models", "formats"), source
+        if module[1] == "problems" and problems & set(module[2:3]):
+            assert source[2] in (module[2], "__init__"), source
+
+
+@pytest.mark.study
 def test_the_wheel_is_whole_and_runs_beside_a_users_models_py(tmp_path):
     source, site, home = tmp_path / "source", tmp_path / "site", tmp_path / "home"
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "*.zarr"))
@@ -54,6 +90,7 @@ def test_the_wheel_is_whole_and_runs_beside_a_users_models_py(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.study_where("gene|inventory|reactions|heston")
 def test_examples_agree_with_monte_carlo_and_beat_it(path):
     results = run(path, overrides={"k": 10, "replications": 40})
     mc, ours = (results.sel(point_set=name, drop=True) for name in ("mc", "sobol-lms"))
@@ -65,6 +102,7 @@ def test_examples_agree_with_monte_carlo_and_beat_it(path):
         assert ours.vrf.sel(sort="fitted-keys") > 3 * ours.vrf.sel(sort="price")
 
 
+@pytest.mark.study
 def test_the_post_analysis_script(tmp_path):
     results = run(ROOT / "examples" / "inventory.toml", tmp_path, overrides={"k": 8, "point_sets": "sobol-lms"})
     printed = subprocess.check_output([sys.executable, ROOT / "examples" / "best_policy.py", tmp_path], text=True)
@@ -79,6 +117,7 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
 @pytest.mark.filterwarnings("ignore:Warning")
+@pytest.mark.study_where("README|tutorial|sbml|problems|prism|large-chains|models|sweeps")
 def test_the_manuals_code_runs(page, here):
     """A block that begins with a file's name is saved under it. Others run in turn; `sh` blocks are left alone."""
     namespace, ran = {"__name__": "manual"}, 0

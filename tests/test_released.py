@@ -226,6 +226,7 @@ def test_the_catalogue_has_the_released_names():
 
 
 @pytest.mark.parametrize("problem", SWEEPS)
+@pytest.mark.study_where("steady-state")
 def test_every_released_key_and_value_runs_and_gives_the_released_variables(problem):
     results = run({"problem": problem.split()[0]} | SETTINGS | SWEEPS[problem])
     assert results.attrs["status"] == "complete"
@@ -261,6 +262,7 @@ def test_stores_of_format_1_open_whole(released, name):
 
 
 @pytest.mark.parametrize("name", STORES)
+@pytest.mark.study_where("plant|queue|hitting-time")
 def test_stores_of_format_1_resume_and_grow(released, name):
     sweep, store = f"{name}.toml", f"{name}.zarr"
     stored, before = sweeps.open_results(store), rows(store)
@@ -297,6 +299,7 @@ def test_stores_of_the_second_release_open_whole(later_released, name):
 
 
 @pytest.mark.parametrize("name", LATER_STORES)
+@pytest.mark.study_where("steady-state|reach|control|quantiles")
 def test_stores_of_the_second_release_grow(later_released, name):
     """Where a method has been revised, the old rows stay apart, and the store still equals one that is new."""
     sweep, store, more = f"{name}.toml", f"{name}.zarr", {"k": [5, 6], "replications": 9}
@@ -309,6 +312,7 @@ def test_stores_of_the_second_release_grow(later_released, name):
         np.testing.assert_array_equal(after[unit][: len(old)], old)
 
 
+@pytest.mark.study
 def test_the_store_of_a_released_check_grows(later_released):
     before = rows("check.zarr")
     answer = sweeps.check("shop.prism", "P=? [ F<=3 down=4 ]", precision=1e-4, out="check.zarr", workers=1)

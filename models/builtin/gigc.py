@@ -14,12 +14,12 @@ def _duration(u: float, mean: float, variation: float) -> float:
 
 
 class GIGc(Recurrence):
-    """A queue with several servers, first come first served, whose times have gamma laws.
+    """A queue with several servers, first come first served, whose times have gamma distributions.
 
-    A law's `variation` is its standard deviation over its mean: 1 for an exponential, 0 for a constant. A step is a
-    customer. The state is the work that an arrival finds at each server, in rising order (Kiefer and Wolfowitz 1955).
-    The target is an arrival that would wait for `patience` or more. In the steady state, the outputs are the mean
-    numbers of customers waiting and in the system; over the arrival rate, they are the mean times (Little 1961).
+    A distribution's `variation` is its standard deviation over its mean: 1 for an exponential, 0 for a constant. A step
+    is a customer. The state is the work that an arrival finds at each server, in rising order (Kiefer and Wolfowitz
+    1955). The target is an arrival that would wait for `patience` or more. In the steady state, the outputs are the
+    mean numbers of customers waiting and in the system; over the arrival rate, they are the mean times (Little 1961).
     """
 
     servers: PositiveInt = 2

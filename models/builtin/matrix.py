@@ -9,11 +9,11 @@ from scipy.sparse import csgraph
 
 from ..base import JumpChain
 from ..errors import suggest
-from ..events.chain import EventChain
-from ..events.reading import TranslatedChain
-from ..events.tables import MatrixChain
-from ..formats.entries import check_evidently_rates, checked_probabilities, checked_rates
-from ..formats.matrices import read_matrix
+from ..formats.matrices.entries import check_evidently_rates, checked_probabilities, checked_rates
+from ..formats.matrices.reading import read_matrix
+from ..formulas.events import EventChain
+from ..tracing.reading import TranslatedChain
+from .matrix_events import MatrixChain
 
 Name = int | str
 Costs = dict[str, dict[Name, float]]

@@ -3,7 +3,7 @@
 from ..base import JumpChain, Model
 from ..budget import Budget
 from ..errors import TooManyStates
-from ..formats.formula_chain import appointments_of
+from ..query import query_of
 from ..uniformization import NoBound, largest_rate, schedule
 from .costs import ExpectedCosts, expected_costs
 from .hitting import HittingTime
@@ -16,7 +16,7 @@ def costs_of(model: Model, precision: float, budget: Budget, bounded: bool = Tru
 
     Unless its rates are known to be `bounded`, only a short search for a bound is made.
     """
-    if not isinstance(model, JumpChain) or appointments_of(model):
+    if not isinstance(model, JumpChain) or query_of(model).scheduled_events:
         return None
     try:
         if not (bounded or model.max_rate) and model.continuous and model.horizon is not None:
@@ -27,5 +27,5 @@ def costs_of(model: Model, precision: float, budget: Budget, bounded: bool = Tru
 
 
 def hitting_time_of(model: Model, budget: Budget) -> HittingTime | None:
-    """The law of a model's time to its target; None for a kind of model that has no solver."""
+    """The distribution of a model's time to its target; None for a kind of model that has no solver."""
     return HittingTime(model, budget) if isinstance(model, JumpChain) else None

@@ -39,31 +39,33 @@ def _transient(model: JumpChain, schedule: Schedule, budget: Budget) -> Expected
     """Push the distribution forward. A state is expanded once its probability is no longer negligible."""
     budget.spend(_OPERATIONS_A_STEP * len(schedule.weights))
     initial = initial_states(model)
-    region = _Region(model, Graph(model, initial, budget), schedule.rate or 1.0, budget)
-    law = np.array(list(initial.values()))
+    truncated = _Projection(model, Graph(model, initial, budget), schedule.rate or 1.0, budget)
+    distribution = np.array(list(initial.values()))
     outputs = len(output_names(model))
     total, doubt, by_step, by_fate = np.zeros(outputs), np.zeros(outputs), [], []
     for weights in schedule.weights:
-        budget.spend(region.operations_a_step)
-        ending = law[region.stopped] @ region.costs[region.stopped]
-        law[region.stopped] = 0.0
-        going = law @ region.costs
+        budget.spend(truncated.operations_a_step)
+        ending = distribution[truncated.stopped] @ truncated.costs[truncated.stopped]
+        distribution[truncated.stopped] = 0.0
+        going = distribution @ truncated.costs
         total += weights @ np.concatenate([going, ending]).reshape(len(weights), outputs)
         by_step.append((going + ending).reshape(2, outputs).sum(axis=0))
         by_fate.append([going[:outputs] + going[outputs:], ending[outputs:]])
-        due = region.waiting[law[region.waiting] > (_NEGLIGIBLE if len(law) > _FEW_STATES else 0.0)]
+        least = _NEGLIGIBLE if len(distribution) > _FEW_STATES else 0.0
+        due = truncated.waiting[distribution[truncated.waiting] > least]
         if len(due):
-            region.expand(due)
-            law = np.concatenate([law, np.zeros(len(region.costs) - len(law))])
+            truncated.expand(due)
+            distribution = np.concatenate([distribution, np.zeros(len(truncated.costs) - len(distribution))])
         # An output that no state has yet shown a cost for is taken to have costs of size 1 beyond.
-        doubt += law[region.waiting].sum() * np.where(region.largest_costs > 0.0, region.largest_costs, 1.0)
-        law = region.moved(law)
+        costs_beyond = np.where(truncated.largest_costs > 0.0, truncated.largest_costs, 1.0)
+        doubt += distribution[truncated.waiting].sum() * costs_beyond
+        distribution = truncated.moved(distribution)
     # Probability that waited in unexpanded states could be all there is to a tiny answer.
     total = np.where(doubt <= 1e-6 * np.abs(total), total, np.nan)
     return ExpectedCosts(total, np.array(by_step), np.array(by_fate))
 
 
-class _Region:
+class _Projection:
     """The states found so far, and one step of the chain from those that are expanded. The others are `waiting`."""
 
     def __init__(self, model: JumpChain, graph: Graph, rate: float, budget: Budget) -> None:
@@ -80,9 +82,9 @@ class _Region:
     def operations_a_step(self) -> int:
         return self._forward.nnz + self.costs.size + 2 * len(self.costs)
 
-    def moved(self, law: np.ndarray) -> np.ndarray:
+    def moved(self, distribution: np.ndarray) -> np.ndarray:
         """The distribution one step later."""
-        return self._forward @ law[self._expanded] + self._stay * law
+        return self._forward @ distribution[self._expanded] + self._stay * distribution
 
     def expand(self, due: np.ndarray) -> None:
         """Add the jumps out of some waiting states, each state as one more column."""
@@ -93,11 +95,11 @@ class _Region:
             raise NoBound(f"The rates of {type(self._model).__name__} exceed {self._rate:g}. Raise max_rate.")
         self.waiting = np.setdiff1d(self.waiting, due, assume_unique=True)
         self._describe_new_states()
-        goals = np.array([goal for row in jumps for goal, _ in row], np.int32)
+        successors = np.array([successor for row in jumps for successor, _ in row], np.int32)
         shares = np.array([rate for row in jumps for _, rate in row]) / self._rate
         old = self._forward
         ends = old.nnz + np.cumsum([len(row) for row in jumps], dtype=np.int32)
-        parts = np.append(old.data, shares), np.append(old.indices, goals), np.append(old.indptr, ends)
+        parts = np.append(old.data, shares), np.append(old.indices, successors), np.append(old.indptr, ends)
         self._expanded = np.append(self._expanded, due)
         self._forward = sparse.csc_array(parts, shape=(len(self.costs), len(self._expanded)))
         self._stay[due] = [max(1.0 - sum(rate for _, rate in row) / self._rate, 0.0) for row in jumps]
@@ -123,8 +125,8 @@ def _until_stopped(model: JumpChain, budget: Budget) -> np.ndarray:
     budget.spend(_OPERATIONS_A_NEW_STATE * len(space.states))
     running, final = np.hsplit(np.array([state_costs(model, state) for state in space.states], dtype=float), 2)
     live = space.rates.sum(axis=1) > 0.0
-    within, leaving = space.rates[live][:, live], space.rates[live][:, ~live]
+    within, exits = space.rates[live][:, live], space.rates[live][:, ~live]
     value = final.copy()
-    value[live] = expected_rewards(within, leaving.sum(axis=1), running[live] + leaving @ final[~live], budget)
+    value[live] = expected_rewards(within, exits.sum(axis=1), running[live] + exits @ final[~live], budget)
     initial = np.array(list(initial_states(model).values()))
     return initial @ value[: len(initial)]

@@ -1,4 +1,4 @@
-"""The exact law of the time at which a jump chain first reaches its target."""
+"""The exact distribution of the time at which a jump chain first reaches its target."""
 
 import math
 from functools import cached_property
@@ -48,7 +48,7 @@ class HittingTime:
 
     def cdf(self, time: float) -> float:
         """P(T ≤ time)."""
-        return float(self._law(time)[-1])
+        return float(self._distribution(time)[-1])
 
     def quantile(self, q: float) -> float:
         """The least t with P(T ≤ t) ≥ q."""
@@ -59,7 +59,7 @@ class HittingTime:
     def tail_expectation(self, q: float) -> float:
         """E[T | T > ξ] for the q-quantile ξ."""
         quantile = self.quantile(q)
-        alive = self._law(quantile)[:-1]
+        alive = self._distribution(quantile)[:-1]
         return quantile + float(alive @ self._remaining / alive.sum()) if alive.any() else quantile
 
     def _solve(self, q: float) -> float:
@@ -67,13 +67,13 @@ class HittingTime:
 
         tick, powers = self._powers
         self._budget.spend(len(powers) * powers[0].size)
-        law, ticks = np.eye(1, len(powers[0]))[0], 0
+        distribution, ticks = np.eye(1, len(powers[0]))[0], 0
         for exponent in reversed(range(len(powers))):
-            if (later := law @ powers[exponent])[-1] < q:
-                law, ticks = later, ticks + 2**exponent
+            if (later := distribution @ powers[exponent])[-1] < q:
+                distribution, ticks = later, ticks + 2**exponent
         if not self._continuous:
             return ticks + 1.0
-        absorbed = self._after_events(law)[:, -1]
+        absorbed = self._after_events(distribution)[:, -1]
         if _poisson(1.0) @ absorbed <= q:
             return (ticks + 1.0) * tick
         part = optimize.root_scalar(lambda part: _poisson(part) @ absorbed - q, bracket=(0.0, 1.0), xtol=1e-18)
@@ -117,24 +117,24 @@ class HittingTime:
             after = step @ after
         return total
 
-    def _after_events(self, law: np.ndarray) -> np.ndarray:
+    def _after_events(self, distribution: np.ndarray) -> np.ndarray:
         """The distribution after 0, 1, 2, … further events."""
         event = self._uniformized[1]
         self._budget.spend(_EVENTS_IN_A_TICK * event.size / 4)
-        laws = [law]
-        while len(laws) < _EVENTS_IN_A_TICK:
-            laws.append(laws[-1] @ event)
-        return np.array(laws)
+        distributions = [distribution]
+        while len(distributions) < _EVENTS_IN_A_TICK:
+            distributions.append(distributions[-1] @ event)
+        return np.array(distributions)
 
-    def _law(self, time: float) -> np.ndarray:
+    def _distribution(self, time: float) -> np.ndarray:
         tick, powers = self._powers
         ticks, part = divmod(min(max(time, 0.0) / tick, 2.0 ** (len(powers) - 1)), 1.0)
         self._budget.spend(len(powers) * powers[0].size / 4)
-        law = np.eye(1, len(powers[0]))[0]
+        distribution = np.eye(1, len(powers[0]))[0]
         for exponent, power in enumerate(powers):
             if int(ticks) >> exponent & 1:
-                law = law @ power
-        return _poisson(part) @ self._after_events(law) if self._continuous else law
+                distribution = distribution @ power
+        return _poisson(part) @ self._after_events(distribution) if self._continuous else distribution
 
 
 def _poisson(mean: float) -> np.ndarray:

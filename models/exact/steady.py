@@ -6,14 +6,13 @@ from scipy.sparse import csgraph, linalg
 
 from ..base import JumpChain
 from ..budget import Budget
-from ..graph import explore, initial_states
-from ..steady import running_costs
+from ..graph import explore, initial_states, running_costs
 from .elimination import expected_rewards
 
 _MOST_STATES = 200_000
 _OPERATIONS_A_COST = 3000
 _LEAK = 1e-12
-_MOST_STATES_FOR_A_HOME = 5000
+_MOST_STATES_TO_ELIMINATE = 5000
 
 
 def long_run_costs(model: JumpChain, budget: Budget | None = None) -> np.ndarray:
@@ -27,10 +26,8 @@ def long_run_costs(model: JumpChain, budget: Budget | None = None) -> np.ndarray
     for members in closed_classes(rates):
         values[members] = _mean_in_class(rates[members][:, members], costs[members], budget)
         closed[members] = True
-    leaving = rates[~closed][:, closed]
-    values[~closed] = expected_rewards(
-        rates[~closed][:, ~closed], leaving.sum(axis=1), leaving @ values[closed], budget
-    )
+    exits = rates[~closed][:, closed]
+    values[~closed] = expected_rewards(rates[~closed][:, ~closed], exits.sum(axis=1), exits @ values[closed], budget)
     initial = np.array(list(initial_states(model).values()))
     return initial @ values[: len(initial)]
 
@@ -44,17 +41,17 @@ def without_loops(rates: sparse.csr_array) -> sparse.csr_array:
 def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
     """The states of each. One with an empty row is a class by itself."""
     _, classes = csgraph.connected_components(rates, connection="strong")
-    sources, goals = rates.nonzero()
-    closed = np.flatnonzero(~np.isin(classes, classes[sources[classes[sources] != classes[goals]]]))
+    sources, successors = rates.nonzero()
+    closed = np.flatnonzero(~np.isin(classes, classes[sources[classes[sources] != classes[successors]]]))
     closed = closed[np.argsort(classes[closed], kind="stable")]
     return np.split(closed, np.flatnonzero(np.diff(classes[closed])) + 1)
 
 
 def shares_of_jumps(rates: sparse.csr_array) -> np.ndarray:
     """Roughly, the share of the jumps that enter each state of a closed class. No state may jump to itself."""
-    leaving = rates.sum(axis=1)
-    matrix = sparse.csc_array(sparse.diags_array(leaving * (1.0 + _LEAK)) - rates)
-    visits = np.abs(linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0).solve(np.ones(len(leaving)), "T")) * leaving
+    exits = rates.sum(axis=1)
+    matrix = sparse.csc_array(sparse.diags_array(exits * (1.0 + _LEAK)) - rates)
+    visits = np.abs(linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0).solve(np.ones(len(exits)), "T")) * exits
     return visits / visits.sum()
 
 
@@ -62,22 +59,23 @@ def _mean_in_class(rates: sparse.csr_array, costs: np.ndarray, budget: Budget) -
     """The cost of a cycle over its length."""
     if len(costs) == 1:
         return costs[0]
-    home = shares_of_jumps(rates).argmax() if len(costs) <= _MOST_STATES_FOR_A_HOME else _crowded_state(rates, budget)
-    away = np.arange(len(costs)) != home
+    is_small = len(costs) <= _MOST_STATES_TO_ELIMINATE
+    regeneration_state = shares_of_jumps(rates).argmax() if is_small else _crowded_state(rates, budget)
+    away = np.arange(len(costs)) != regeneration_state
     rewards = np.column_stack([costs, np.ones(len(costs))])
     returns = rates[away][:, ~away].sum(axis=1)
-    to_home = expected_rewards(rates[away][:, away], returns, rewards[away], budget)
-    cycle = rewards[home] + (rates[~away][:, away] @ to_home)[0]
+    to_regeneration = expected_rewards(rates[away][:, away], returns, rewards[away], budget)
+    cycle = rewards[regeneration_state] + (rates[~away][:, away] @ to_regeneration)[0]
     return cycle[:-1] / cycle[-1]
 
 
 def _crowded_state(rates: sparse.csr_array, budget: Budget) -> int:
     """Where chains that begin everywhere gather, after as many jumps as a square grid of states is wide."""
-    leaving = rates.sum(axis=1)
-    steps = 4 * int(np.sqrt(len(leaving)))
+    exits = rates.sum(axis=1)
+    steps = 4 * int(np.sqrt(len(exits)))
     budget.spend(2 * steps * rates.nnz)
-    forward = sparse.csr_array((sparse.diags_array(1.0 / leaving) @ rates).T)
-    law = np.ones(len(leaving))
+    forward = sparse.csr_array((sparse.diags_array(1.0 / exits) @ rates).T)
+    distribution = np.ones(len(exits))
     for _ in range(steps):
-        law = 0.1 * law + 0.9 * (forward @ law)
-    return int(law.argmax())
+        distribution = 0.1 * distribution + 0.9 * (forward @ distribution)
+    return int(distribution.argmax())

@@ -15,13 +15,14 @@ from pydantic import Field
 
 from ..base import Model, parameter_values
 from ..errors import ModelError
-from ..events.formulas import LARGEST_WHOLE, ZERO, variable
-from .formula_chain import Aiming, Course, Earning, EarningUntilStopped, FormulaChain, FormulaModel
+from ..formulas.formula import LARGEST_INTEGER, ZERO, Formula, variable
+from ..query import Query
+from .formula_chain import FormulaChain, FormulaModel, formula_methods
 from .language.expressions import Constant, Declarations, Text
 from .language.parsing import identity_of
 from .language.scope import PYTHON_TYPES, Scope
-from .leaping import Leaping
-from .network import Network, NetworkFile
+from .networks.leaping import Leaping
+from .networks.network import Network, NetworkFile
 from .prism.program import PrismFile
 from .properties.files import read_properties
 from .properties.questions import Question, problem_of, question_of
@@ -40,10 +41,10 @@ MOST_BYTES = 2 << 20
 HORIZON, LEAP = "horizon", "leap"
 """The parameters of a time course, besides the constants."""
 
-_BASES = {"reach": Aiming, "mean": EarningUntilStopped, "steady-state": Earning}
-_Whole = Annotated[int, Field(gt=-int(LARGEST_WHOLE), lt=int(LARGEST_WHOLE))]
+_METHODS = {"reach": ("stop", "target"), "mean": ("stop", "cost", "final_cost"), "steady-state": ("cost",)}
+_Integer = Annotated[int, Field(gt=-int(LARGEST_INTEGER), lt=int(LARGEST_INTEGER))]
 _Positive = Annotated[float, Field(gt=0)]
-_TYPES: dict[str | None, Any] = {"bool": bool, "int": _Whole, "double": float, None: bool | _Whole | float}
+_TYPES: dict[str | None, Any] = {"bool": bool, "int": _Integer, "double": float, None: bool | _Integer | float}
 
 
 class Asked(NamedTuple):
@@ -86,6 +87,16 @@ class FileModel(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._recipe, parameter_values(self))
 
+    def _arrayrqmc_query(self, query: Query) -> Query:
+        """The class's other base goes on to say what its chain adds."""
+        query = replace(query, notes=notes_of(self), has_deviations=isinstance(self, TimeCourse), is_from_a_file=True)
+        return super()._arrayrqmc_query(query)  # type: ignore[misc]
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        """Those that depend on the constants."""
+        raise NotImplementedError
+
     def _scope(self) -> Scope:
         given = {constant: getattr(self, name) for constant, name in self._recipe.names}
         return Scope(self._reading.declarations, {name: value for name, value in given.items() if value is not None})
@@ -103,6 +114,10 @@ class _Answering(FileModel):
             raise ModelError(self._question.why_infinite)
         return self._question.chain
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return *self._question.warnings, *self._question.remarks
+
 
 class TimeCourse(FileModel):
     """Its results have the standard deviations too."""
@@ -116,6 +131,10 @@ class TimeCourse(FileModel):
         assert isinstance(self._reading.file, NetworkFile)
         return self._reading.file.network(self._scope())
 
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return self._network.remarks
+
 
 class _Stepping(TimeCourse):
     @cached_property
@@ -127,23 +146,6 @@ class _Stepping(TimeCourse):
         amounts = system.in_time(network.amounts, network.place)
         methods = {"cost": (ZERO,) * len(amounts), "final_cost": amounts, "key": (variable(0),)}
         return replace(chain, methods=methods, horizon=self.horizon)
-
-
-def notes_of(model: Model) -> tuple[str, ...]:
-    """Warnings for all of a model's results."""
-    if not isinstance(model, FileModel):
-        return ()
-    notes = model._reading.file.notes
-    if isinstance(model, _Answering):
-        return (*notes, *model._question.warnings, *model._question.remarks)
-    assert isinstance(model, TimeCourse)
-    notes += model._network.remarks
-    if isinstance(model, Leaping):
-        bias = (
-            f"Leaps of {model.leap:g} bias the answer, and the interval leaves that out. Halve leap to see by how much."
-        )
-        return (*notes, bias)
-    return notes
 
 
 def is_model_file(name: object) -> bool:
@@ -174,12 +176,8 @@ def model_class(asked: Asked, is_taken: Callable[[str], bool]) -> type[FileModel
     names: dict[str, str] = {}
     for constant in constants:
         name = f"constant_{constant}" if constant.startswith(("_", "key_")) else constant
-        while (
-            _is_member(name)
-            or is_taken(name)
-            or name in own
-            or (name != constant and name in (*constants, *names.values()))
-        ):
+        others = *constants, *names.values()
+        while _is_member(name) or is_taken(name) or name in own or (name != constant and name in others):
             name += "_"
         names[constant] = name
     return _class_of(Recipe(asked, tuple(names.items())))
@@ -187,6 +185,23 @@ def model_class(asked: Asked, is_taken: Callable[[str], bool]) -> type[FileModel
 
 def reading_of(kind: type[FileModel]) -> Reading:
     return kind._reading
+
+
+def notes_of(model: FileModel) -> tuple[str, ...]:
+    """The warnings for all of its answers."""
+    return *model._reading.file.notes, *model._notes
+
+
+def is_network(path: Path) -> bool:
+    """Whether a model file holds a reaction network."""
+    return isinstance(read_model(text_of(path)), NetworkFile)
+
+
+def shown_variables(model: FileModel) -> dict[str, Formula]:
+    """A network's species, or else the variables, by name."""
+    if isinstance(model, TimeCourse):
+        return dict(zip(model.outputs, model._network.amounts, strict=True))
+    return {own.name: variable(index) for index, own in enumerate(question_in(model).chain.variables) if own.name}
 
 
 def parameter_names(kind: type[Model]) -> dict[str, str]:
@@ -250,12 +265,16 @@ def _class_of(recipe: Recipe) -> type[FileModel]:
     members["__annotations__"] = {name: _TYPES[constant.kind] | None for name, constant in constants.items()}
     members |= {"_recipe": recipe, "_reading": reading, "__module__": __name__}
     if recipe.asked.properties is not None:
-        return type(recipe.asked.model.name, (_Answering, _BASES[reading.problem]), members)
+        members |= formula_methods(*_METHODS[reading.problem])
+        return type(recipe.asked.model.name, (_Answering, FormulaModel), members)
     assert isinstance(reading.file, NetworkFile)
     members |= {"outputs": reading.file.species, HORIZON: None}
     optional: Any = _Positive
     members["__annotations__"] |= {HORIZON: optional | None} | ({LEAP: _Positive} if recipe.asked.leaps else {})
-    return type(recipe.asked.model.name, (TimeCourse, Leaping) if recipe.asked.leaps else (_Stepping, Course), members)
+    if recipe.asked.leaps:
+        return type(recipe.asked.model.name, (TimeCourse, Leaping), members)
+    members |= formula_methods("cost", "final_cost", "key")
+    return type(recipe.asked.model.name, (_Stepping, FormulaModel), members)
 
 
 def _default(constant: Constant) -> Any:

@@ -3,15 +3,16 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
-from ..base import JumpChain, Model
+from ..base import JumpChain
 from ..errors import ModelError
-from ..events.chain import Appointment, DoesNotCompile, Event
-from ..events.formulas import NAN, ZERO, Formula, all_of, any_of, equal, select, total, variable
-from ..events.python_source import jumps_function, values_function
-from ..events.translation import MOST_EVENTS
+from ..formulas.events import MOST_EVENTS, DoesNotCompile, Event, ScheduledEvent
+from ..formulas.formula import NAN, ZERO, Formula, any_of, is_at, select, total, variable
+from ..formulas.python_source import jumps_function, values_function
+from ..query import Query, query_of
 from .language.expressions import Place
 from .language.operators import FAILURES
 from .system import Fault, State, System, Transition, Variable
@@ -32,8 +33,8 @@ class FormulaChain:
         Of the question that the chain answers.
     methods
         The formulas of `target`, `stop`, `cost` and `final_cost`, which are 0 if left out; and perhaps of `key`.
-    lead_in, complement
-        As `models.reaching` describes them.
+    first_phase, complement
+        As for a `Query`.
     """
 
     place: Place
@@ -44,15 +45,15 @@ class FormulaChain:
     faults: tuple[Fault, ...]
     methods: dict[str, tuple[Formula, ...]] = field(default_factory=dict)
     horizon: float | None = None
-    lead_in: "FormulaChain | None" = None
+    first_phase: "FormulaChain | None" = None
     complement: bool = False
-    appointments: tuple[Appointment, ...] = ()
+    scheduled_events: tuple[ScheduledEvent, ...] = ()
 
     @classmethod
     def of(cls, system: System, start: State, place: Place) -> "FormulaChain":
         """With no question yet."""
         parts = system.continuous, system.variables, start, system.transitions, system.faults
-        return cls(place, *parts, appointments=system.appointments)
+        return cls(place, *parts, scheduled_events=system.scheduled_events)
 
     @property
     def width(self) -> int:
@@ -67,7 +68,7 @@ class FormulaChain:
         if method in ("key", "score") and method not in self.methods:
             return (total(map(variable, range(self.width))),)
         if method == "returned":
-            return (is_state(self.start),)
+            return (is_at(self.start),)
         return self.methods.get(method, (ZERO,))
 
     def jumps(self, state: State) -> Jumps:
@@ -132,11 +133,6 @@ class FormulaChain:
         return self.place.error(f"the model's rates multiply to more than a number can hold. {where}")
 
 
-def is_state(state: State) -> Formula:
-    """The condition that only this state meets."""
-    return all_of(*(equal(variable(index), value) for index, value in enumerate(state)))
-
-
 class _Product:
     """A transition that is multiplied out in each state, where few of its branches are possible."""
 
@@ -160,7 +156,7 @@ class _Product:
 
 
 class FormulaModel(JumpChain):
-    """The `JumpChain` of a `FormulaChain`. Its subclasses add the methods that each problem looks for."""
+    """The `JumpChain` of a `FormulaChain`."""
 
     outputs = ("value",)
 
@@ -187,45 +183,27 @@ class FormulaModel(JumpChain):
     def _arrayrqmc_text(self, state: State) -> str:
         return self._chain.state_name(state)
 
-
-def appointments_of(model: Model) -> tuple[Appointment, ...]:
-    """Only costs on the compiled engine keep them. Whatever else reads a model's `jumps` would overlook them."""
-    return model._chain.appointments if isinstance(model, FormulaModel) else ()
-
-
-class Earning(FormulaModel):
-    def cost(self, state: State) -> tuple[float, ...]:
-        return self._chain.values("cost", state)
-
-
-class Stopping(FormulaModel):
-    def stop(self, state: State) -> bool:
-        return bool(self._chain.values("stop", state)[0])
-
-
-class EarningUntilStopped(Earning, Stopping):
-    def final_cost(self, state: State) -> tuple[float, ...]:
-        return self._chain.values("final_cost", state)
-
-
-class Course(Earning):
-    """The amounts of some species at the horizon, and on the way there."""
-
-    def final_cost(self, state: State) -> tuple[float, ...]:
-        return self._chain.values("final_cost", state)
-
-    def key(self, state: State) -> tuple[float, ...]:
-        return self._chain.values("key", state)
-
-
-class Aiming(Stopping):
-    def target(self, state: State) -> bool:
-        return bool(self._chain.values("target", state)[0])
+    def _arrayrqmc_query(self, query: Query) -> Query:
+        chain = self._chain
+        first_phase = query_of(self._first_phase) if self._first_phase else None
+        query = replace(query, scheduled_events=chain.scheduled_events)
+        return replace(query, first_phase=first_phase, complement=chain.complement)
 
     @cached_property
-    def _lead_in(self) -> JumpChain | None:
-        return Stopping(self._chain.lead_in) if self._chain.lead_in else None
+    def _first_phase(self) -> "FormulaModel | None":
+        return Paths(self._chain.first_phase) if self._chain.first_phase else None
 
-    @property
-    def _complement(self) -> bool:
-        return self._chain.complement
+
+def formula_methods(*names: str) -> dict[str, Callable[..., Any]]:
+    """Those methods of a `FormulaModel`. A class has only the ones that its problem looks for."""
+
+    def method(name: str) -> Callable[..., Any]:
+        if name in ("stop", "target"):
+            return lambda self, state: bool(self._chain.values(name, state)[0])
+        return lambda self, state: self._chain.values(name, state)
+
+    return {name: method(name) for name in names}
+
+
+Paths: type[FormulaModel] = type("Paths", (FormulaModel,), formula_methods("stop", "target"))
+"""A chain as a model that has no costs."""

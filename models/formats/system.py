@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple, Protocol
 
-from ..events.chain import Appointment, Event
-from ..events.formulas import ONE, ZERO, Formula, all_of, any_of, less, select, total
+from ..formulas.events import Event, ScheduledEvent
+from ..formulas.formula import ONE, ZERO, Formula, all_of, any_of, less, select, total
 from .language.expressions import Declarations, Kind, Place
 from .language.scope import Scope
 
@@ -113,8 +113,8 @@ class System:
     """A model, for one set of values of its constants.
 
     `reward` takes a reward structure's name or number, or None for the default, and the place that asks for it.
-    `in_time` takes a property's formulas and its place, and refuses any use of the time that the `appointments` do not
-    allow for. It gives them back as the chain must evaluate them. `remarks` say how the file was understood.
+    `in_time` takes a property's formulas and its place, and refuses any use of the time that the `scheduled_events` do
+    not allow for. It gives them back as the chain must evaluate them. `remarks` say how the file was understood.
     """
 
     continuous: bool
@@ -123,7 +123,7 @@ class System:
     transitions: tuple[Transition, ...]
     faults: tuple[Fault, ...]
     reward: Callable[[str | int | None, Place], Reward]
-    appointments: tuple[Appointment, ...] = ()
+    scheduled_events: tuple[ScheduledEvent, ...] = ()
     in_time: Callable[[tuple[Formula, ...], Place], tuple[Formula, ...]] = lambda formulas, place: formulas
     remarks: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""Variates on the whole numbers."""
+"""Variates on the integers."""
 
 import math
 from collections.abc import Sequence
@@ -102,10 +102,10 @@ def _by_expansion(u: float, mean: float, probability: float) -> int:
     kurtosis = z * ((1.0 + 2.0 * product) * square + 2.0 - 14.0 * product) * (per_sd * (1.0 / 72.0))
     base = int(mean)
     offset = (mean - base) + 0.5 + sd * z + skewness - kurtosis
-    whole = math.floor(offset)
+    integer = math.floor(offset)
     error = (0.05 + square * (0.025 + square * 0.0125)) * per_sd * per_sd
-    is_clear = abs(offset - whole - 0.5) < 0.5 - error or sd > _LARGEST_SUMMED_SD
-    return base + whole if is_clear and base + whole >= 0 else _UNSURE
+    is_clear = abs(offset - integer - 0.5) < 0.5 - error or sd > _LARGEST_SUMMED_SD
+    return base + integer if is_clear and base + integer >= 0 else _UNSURE
 
 
 def _by_adding(u: float, log_of_none: float, a: float, b: float) -> int:
@@ -145,7 +145,7 @@ def _log_binomial(count: int, trials: int, probability: float) -> float:
     return _log_poisson(count, trials * probability) + failures - _log_poisson(int(trials), 1.0 * trials)
 
 
-# The next two serve every law with P(n + 1) / P(n) = (a − b·n) / (n + 1).
+# The next two serve every distribution with P(n + 1) / P(n) = (a − b·n) / (n + 1).
 def _search(u: float, n: int, mass: float, a: float, b: float) -> int:
     """Invert from a guess n of probability `mass`, summing only the nearer tail so that nothing cancels."""
     term, i = mass, n

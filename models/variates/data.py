@@ -1,4 +1,4 @@
-"""The law of a sample."""
+"""The distribution of a sample."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..errors import ModelError
 
 
 class Empirical:
-    """The law of some data, to draw from in a step as ``law.ppf(u[0])``.
+    """The distribution of some data, to draw from in a step as ``distribution.ppf(u[0])``.
 
     Parameters
     ----------

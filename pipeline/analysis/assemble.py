@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..job import Request
 from ..problems import AnyProblem
-from ..problems.job import Request
 from ..problems.problem import Dims
 from .cell import CellAnalysis, Labelled
 from .names import SORT_USED, free_name, variable

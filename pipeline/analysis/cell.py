@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..job import Request
 from ..keeping import Reals
 from ..problems import PROBLEMS, AnyProblem
-from ..problems.job import Request
-from ..problems.problem import CellResults, Dims, Facts, Roles
+from ..problems.problem import CellResults, Dims, PlanFacts, Roles
 from ..summaries import Summaries
 from .doubts import doubts
 from .experiments import Errors, errors_of
@@ -31,7 +31,7 @@ class Inquiry:
     """
 
     problem_name: str
-    facts: Facts
+    facts: PlanFacts
     request: Request
     widths: dict[str, dict[str, int]]
     counts: dict[str, int]

@@ -32,11 +32,8 @@ def doubts(results: CellResults, exact: Mapping[str, np.ndarray], foreseen: bool
             f"The error of {_listed(blind)} comes mostly from jumps too rare for these chains to have met, and the "
             "interval allows for them. Use more chains."
         )
-    off = [
-        name
-        for name, (_, estimate) in results.estimates.items()
-        if name in exact and _is_off(estimate, exact[name], results.excused.get(name, False))
-    ]
+    known = {name: estimate for name, (_, estimate) in results.estimates.items() if name in exact}
+    off = [name for name in known if _is_off(known[name], exact[name], results.excused.get(name, False))]
     if off:
         yield (
             f"Chance cannot explain how far {_listed(off)} lies from the exact value, so do not trust the interval. "

@@ -16,19 +16,19 @@ from ..summaries import Influence
 _UNSEEN_GROUPS = 32
 
 GROUP = "jackknife group"
-"""The dimension along which pulls are given. No parameter can have this name."""
+"""The dimension along which influence values are given. No parameter can have this name."""
 
 
 def jackknife(
     function: Callable[[xr.DataArray], xr.DataArray],
     estimate: xr.DataArray,
     has_interval: xr.DataArray,
-    pulls: Mapping[str, xr.DataArray],
+    influences: Mapping[str, xr.DataArray],
     confidence: float,
 ) -> xr.Dataset:
     """The function of the estimate, with its interval.
 
-    `pulls` has each role's `Influence` over the estimate's dimensions and `GROUP`, with 0 where a cell has no such
+    `influences` has each role's `Influence` over the estimate's dimensions and `GROUP`, with 0 where a cell has no such
     group. What depends on an estimate that has no interval gets none itself.
     """
     centre = function(estimate)
@@ -36,16 +36,16 @@ def jackknife(
     scale = np.where((scale > 0.0) & np.isfinite(scale), scale, 1.0)  # The squares of rare events could underflow.
     blocks: list[tuple[np.ndarray, int]] = []
     cubes = np.zeros(centre.shape)
-    for pull in pulls.values():
-        pull = pull.transpose(GROUP, *estimate.dims).values
-        groups = len(pull)
+    for influence in influences.values():
+        influence = influence.transpose(GROUP, *estimate.dims).values
+        groups = len(influence)
         stretch = np.sqrt(groups / max(groups - 1, 1))
-        versions = np.array([function(estimate.copy(data=estimate.values - stretch * one)).values for one in pull])
+        versions = np.array([function(estimate.copy(data=estimate.values - stretch * one)).values for one in influence])
         shifts = (versions - centre.values) / scale
-        own_pulls = (shifts.mean(axis=0) - shifts) / stretch
-        squares = own_pulls**2
-        cubes += (own_pulls**3).sum(axis=0)
-        blocks += [(squares[start:stop].sum(axis=0), stop - start) for start, stop in _blocks(pull)]
+        own_influences = (shifts.mean(axis=0) - shifts) / stretch
+        squares = own_influences**2
+        cubes += (own_influences**3).sum(axis=0)
+        blocks += [(squares[start:stop].sum(axis=0), stop - start) for start, stop in _blocks(influence)]
     variance = sum((part for part, _ in blocks), np.zeros(centre.shape))
     with np.errstate(all="ignore"):
         # Welch's rule, less one for the mean.
@@ -72,11 +72,11 @@ def influence_of_unseen(estimate: Estimate, seed: tuple[int, ...]) -> Influence:
     return Influence(np.arange(_UNSEEN_GROUPS), signs * estimate.unseen / np.sqrt(_UNSEEN_GROUPS))
 
 
-def _blocks(pull: np.ndarray) -> Iterator[tuple[int, int]]:
+def _blocks(influence: np.ndarray) -> Iterator[tuple[int, int]]:
     """Ranges of groups that the same cells have. A cell with few randomizations has only the first."""
-    pulled = (pull != 0.0).reshape(len(pull), -1)
-    counts = len(pull) - np.argmax(pulled[::-1], axis=0)
-    return pairwise(sorted({0, len(pull), *counts.tolist()}))
+    influenced = (influence != 0.0).reshape(len(influence), -1)
+    counts = len(influence) - np.argmax(influenced[::-1], axis=0)
+    return pairwise(sorted({0, len(influence), *counts.tolist()}))
 
 
 def _nudges(estimate: xr.DataArray) -> np.ndarray:

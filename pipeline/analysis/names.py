@@ -4,8 +4,8 @@ import re
 from collections.abc import Container
 from functools import cache
 
+from ..job import Request
 from ..problems import AnyProblem
-from ..problems.job import Request
 
 EXACT_NOTE, SORT_USED = "exact_note", "sort_used"
 MARKS = ("guided", "compiled", "controlled", "split", "regenerative")

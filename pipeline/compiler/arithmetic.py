@@ -17,15 +17,16 @@ from typing import Any
 import numpy as np
 from llvmlite import ir as llvm
 from numba.core import cgutils, lowering, types
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.compiler_machinery import register_pass
 from numba.core.errors import TypingError
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 
-from ...models.events.number_classes import COMPARISONS, PYTHONS, UFUNCS, Classes, Typing, typings
+from ...models.tracing.number_classes import COMPARISONS, PYTHONS, UFUNCS, Classes, Typing, typings
 from . import functions
 from .classes import is_elementwise, operation_of
-from .instructions import BITS, DOUBLE, I64, LIMIT, Fault, Instructions, Number, is_real
+from .instructions import BITS, DOUBLE, I64, LIMIT, ArithmeticFault, Instructions, Number, is_real
 from .origin import origin_of
+from .passes import Pass
 from .powers import make_powers_real
 from .widening import widen_inverted
 
@@ -39,32 +40,31 @@ HALF_PRECISION = "NumPy gives a float16 from"
 INVERTED_BOOLEAN = "~ is applied to a boolean that may be Python's or NumPy's"
 
 
-_TOO_LARGE = Fault(
+_TOO_LARGE = ArithmeticFault(
     "A whole number passed 2^63", "Compiled integers have 64 bits: make one operand a float, as in 1.0 * x * x"
 )
-_NO_INTEGER = Fault("A float was too large to become an integer", "The limit is 2^60: keep it a float, with np.floor")
-_NEGATIVE_POWER = Fault("An integer had a negative power", "Make the base a float, as in 2.0**n")
-_BY_ZERO = Fault("ZeroDivisionError: division by zero", "Test for that first")
-_NEGATIVE_SHIFT = Fault("A shift was negative", "Test for that first")
-_INEXACT = Fault("An integer above 2^53 was compared with a float", "Make both integers, or both floats")
-_NARROW = Fault(
+_NO_INTEGER = ArithmeticFault(
+    "A float was too large to become an integer", "The limit is 2^60: keep it a float, with np.floor"
+)
+_NEGATIVE_POWER = ArithmeticFault("An integer had a negative power", "Make the base a float, as in 2.0**n")
+_BY_ZERO = ArithmeticFault("ZeroDivisionError: division by zero", "Test for that first")
+_NEGATIVE_SHIFT = ArithmeticFault("A shift was negative", "Test for that first")
+_INEXACT = ArithmeticFault("An integer above 2^53 was compared with a float", "Make both integers, or both floats")
+_NARROW = ArithmeticFault(
     "A result did not fit NumPy's boolean or small integer type", "Convert the operands with int() or float() first"
 )
 
 
 def narrowed(code: str, bits: int) -> str:
-    """Code for the same whole number, which shows the compiler that it has so many bits, its sign included."""
+    """Code for the same integer, which shows the compiler that it has so many bits, its sign included."""
     return f"({code} << {BITS - bits} >> {BITS - bits})"
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class FindClasses(FunctionPass):
+class FindClasses(Pass):
     """Follows type inference, and repeats it if a power has become a float or a boolean an integer."""
 
     _name = "arrayrqmc_classes"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
         copy = state.func_id.func
@@ -97,11 +97,10 @@ class _Lower(lowering.Lower):
         if inst.target.name not in classes:  # It is a part of a library's function.
             return super().lower_assign(ty, inst)
         function, operands = operation_of(inst.value, lower.fndesc.typemap)
-        site = _Site(self, inst.loc, lambda: Number(super(_Lower, self).lower_assign(ty, inst), ty))
+        site = _Operation(self, inst.loc, lambda: Number(super(_Lower, self).lower_assign(ty, inst), ty))
         if function is sum and len(operands) == 1 and _is_of_integers(kind := self.typeof(operands[0].name)):
-            items = [
-                Number(item, kind.dtype) for item in cgutils.unpack_tuple(lower.builder, self.loadvar(operands[0].name))
-            ]
+            values = cgutils.unpack_tuple(lower.builder, self.loadvar(operands[0].name))
+            items = [Number(item, kind.dtype) for item in values]
             return site.converted(site.sum(items, classes[operands[0].name] or PYTHONS), ty).value
         if function is None or not all(map(_is_number, [ty, *(self.typeof(each.name) for each in operands)])):
             is_computed = function is not None or getattr(inst.value, "op", None) == "arrayexpr"
@@ -136,7 +135,7 @@ def _all_within(values: Any, low: int, high: int) -> bool:
     return bool(np.all(np.asarray(values) >= low) and np.all(np.asarray(values) <= high))
 
 
-class _Site(Instructions):
+class _Operation(Instructions):
     """One operation of a model's. `as_numba` gives the result that numba would."""
 
     def __init__(self, lower: Any, at: Any, as_numba: Callable[[], Number]) -> None:
@@ -167,7 +166,7 @@ class _Site(Instructions):
         total, so_far = Number(I64(0), types.int64), frozenset({int})
         for item in items:
             numbas = partial(self._applied, operator.add, [total, item])
-            step = _Site(self._lower, self._at, numbas).result(operator.add, [total, item], [so_far, classes])
+            step = _Operation(self._lower, self._at, numbas).result(operator.add, [total, item], [so_far, classes])
             total = self.converted(step, types.int64)
             so_far = frozenset(way.result for way in typings(operator.add, [so_far, classes]))
         return total

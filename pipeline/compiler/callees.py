@@ -55,9 +55,8 @@ def callee(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([result.library])
-            return context.call_internal(
-                builder, result.fndesc, result.signature, cgutils.unpack_tuple(builder, values[0])
-            )
+            unpacked = cgutils.unpack_tuple(builder, values[0])
+            return context.call_internal(builder, result.fndesc, result.signature, unpacked)
 
         return result.signature.return_type(types.StarArgTuple.from_types(plain)), generate
 

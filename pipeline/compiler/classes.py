@@ -16,8 +16,8 @@ from numba.core import compiler, ir, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from ...models.code import references
-from ...models.events.number_classes import PYTHONS, UFUNCS, WIDE, Classes, classes_in, typings
-from .laws.fixed import Fixed, Varies
+from ...models.tracing.number_classes import PYTHONS, UFUNCS, WIDE, Classes, classes_in, typings
+from .fixed import Fixed, Varies
 from .origin import ORIGIN, origin_of
 from .widening import widened
 

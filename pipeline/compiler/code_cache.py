@@ -29,7 +29,7 @@ from ..cache_folder import cache_folder
 
 COMPILING = logging.getLogger("arrayrqmc.compiling")
 """Hears what is about to be compiled."""
-_PURPOSES = {"points": "the points", "sorts": "the sort", "engines": "the simulation loop", "guides": "the pilot runs"}
+_PURPOSES = {"points": "the points", "sorts": "the sort", "engines": "the simulation loop", "schemes": "the sums"}
 
 MOST_BYTES = 2**29
 _TRIMS = 16

@@ -129,10 +129,10 @@ def power(base: float, exponent: float) -> float:
 
     result = (math.inf if (size > 1.0) == (y > 0.0) else 0.0) if (size == 0.0) | (size == math.inf) else result
     result = 1.0 if size == 1.0 else result
-    is_whole = (abs(y) >= 2.0**52) | ((abs(y) + 2.0**52) - 2.0**52 == abs(y))
-    is_odd = is_whole & (abs(y) < 2.0**53) & ((abs(0.5 * y) + 2.0**52) - 2.0**52 != abs(0.5 * y))
+    is_integer = (abs(y) >= 2.0**52) | ((abs(y) + 2.0**52) - 2.0**52 == abs(y))
+    is_odd = is_integer & (abs(y) < 2.0**53) & ((abs(0.5 * y) + 2.0**52) - 2.0**52 != abs(0.5 * y))
     result = math.copysign(result, x) if is_odd else result
-    is_undefined = (x != x) | (y != y) | ((x < 0.0) & (x > -math.inf) & (not is_whole))
+    is_undefined = (x != x) | (y != y) | ((x < 0.0) & (x > -math.inf) & (not is_integer))
     result = 1.0 if (y == 0.0) | (x == 1.0) else math.nan if is_undefined else result
     # Where the exponent is written out, these leave nothing else to compile.
     return x * x if y == 2.0 else math.sqrt(x) if y == 0.5 else x if y == 1.0 else result

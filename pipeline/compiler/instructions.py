@@ -13,7 +13,7 @@ LIMIT = 2.0**63
 """The least float that no integer holds."""
 
 
-class Fault(NamedTuple):
+class ArithmeticFault(NamedTuple):
     """What a check has found, and what to do about it."""
 
     cause: str
@@ -21,7 +21,7 @@ class Fault(NamedTuple):
 
 
 class FailedCheck(ArithmeticError):
-    """Its arguments are those of a `Fault`, a function's qualified name, and a line counted from its first."""
+    """Its arguments are those of an `ArithmeticFault`, a function's qualified name, and a line from its first."""
 
 
 class Number(NamedTuple):
@@ -47,8 +47,8 @@ class Instructions:
         if is_real(number) and isinstance(kind, types.Integer):  # Out of range, LLVM's result would be undefined.
             value = self._cast(number, types.float64).value
             is_in_range = self._builder.fcmp_ordered("<", self._intrinsic("llvm.fabs", value), DOUBLE(LIMIT))
-            whole = self._builder.fptosi(self._builder.select(is_in_range, value, DOUBLE(0.0)), I64)
-            number = Number(whole, types.int64)
+            integer = self._builder.fptosi(self._builder.select(is_in_range, value, DOUBLE(0.0)), I64)
+            number = Number(integer, types.int64)
         return Number(self._context.cast(self._builder, number.value, number.kind, kind), kind)
 
     def _applied(self, function: Any, operands: list[Number]) -> Number:
@@ -78,7 +78,7 @@ class Instructions:
         function = self._builder.module.declare_intrinsic(name, [kind], llvm.FunctionType(kind, [kind] * len(values)))
         return self._builder.call(function, values)
 
-    def _fail_if(self, condition: Any, fault: Fault) -> None:
+    def _fail_if(self, condition: Any, fault: ArithmeticFault) -> None:
         """Set the mark of a fault, or raise if there is none to set."""
         lower, builder = self._lower, self._builder
         if self._origin.is_strict or not self._origin.has_self or lower.func_ir.is_generator:
@@ -87,7 +87,7 @@ class Instructions:
         mark = builder.extract_value(lower.fnargs[0], lower.fndesc.argtypes[0].fields.index(MARK))
         builder.store(builder.or_(builder.load(mark), builder.zext(condition, I64)), mark)
 
-    def _raise_if(self, condition: Any, fault: Fault) -> None:
+    def _raise_if(self, condition: Any, fault: ArithmeticFault) -> None:
         code = self._origin.function.__code__
         arguments = *fault, code.co_qualname, self._at.line - code.co_firstlineno
         with cgutils.if_unlikely(self._builder, condition):

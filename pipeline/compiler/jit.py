@@ -92,11 +92,11 @@ class Interface:
         return self._addresses[function]
 
 
-def _reinterpret(source: Any, goal: Any) -> Kernel:
+def _reinterpret(source: Any, destination: Any) -> Kernel:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], context.get_value_type(goal))
+        return builder.bitcast(values[0], context.get_value_type(destination))
 
-    return intrinsic(lambda _, value: (goal(source), generate))
+    return intrinsic(lambda _, value: (destination(source), generate))
 
 
 def _without_owner(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -6,7 +6,7 @@ see `vector_calls`.
 
 from ...models.base import Recurrence, declares, output_names
 from .arithmetic import narrowed
-from .trial import LARGEST_WHOLE, Shape
+from .trial import LARGEST_INTEGER, Shape
 from .variant import Variant
 
 STOPPED, AT_LEVEL, ON_TARGET, NOT_A_NUMBER, FRACTIONAL, TOO_LARGE, NEGATIVE = 1, 2, 4, 8, 16, 32, 64
@@ -24,7 +24,7 @@ _STEP_BITS = 52
 HEADER = "def advance(values, chains, uniforms, out, status, start, size, j, level):\n"
 
 
-class Writer:
+class KernelWriter:
     """Writes a name and a line for each number. `arrays.source` has loops in their place."""
 
     def __init__(self, model: Recurrence, shape: Shape, key: str, variant: Variant) -> None:
@@ -32,7 +32,7 @@ class Writer:
 
     @property
     def _components(self) -> range:
-        return range(len(self._shape.whole))
+        return range(len(self._shape.is_integer))
 
     @property
     def _outputs(self) -> range:
@@ -76,6 +76,8 @@ class Writer:
         """What is put out after the costs or the score."""
         if self._variant.biased:
             return ["time", "log_ratio"]
+        if self._variant.scored:
+            return ["time", "score"]
         return ["time"] if self._variant.timed else []
 
     def _step(self) -> list[str]:
@@ -94,6 +96,7 @@ class Writer:
         sums = [*(f"paid{n}" for n in self._outputs), *self._further]
         lines = ["flag = mark[0] = 0", *(f"{name} = 0.0" for name in sums), *moves, *self._pay("cost", f"x, {j}")]
         lines += self._level_checks(j) if self._variant.scores else []
+        lines += ["score += first(self.score(x))"] if self._variant.scored else []
         lines += self._stop_check(j)
         lines += self._keys(j)
         lines += [f"out{n}[i] = paid{n}" for n in self._outputs]
@@ -103,8 +106,8 @@ class Writer:
 
     def _state(self, template: str) -> str:
         parts = [
-            narrowed(f"int({template.format(n)})", _STATE_BITS) if whole else f"float({template.format(n)})"
-            for n, whole in enumerate(self._shape.whole)
+            narrowed(f"int({template.format(n)})", _STATE_BITS) if is_integer else f"float({template.format(n)})"
+            for n, is_integer in enumerate(self._shape.is_integer)
         ]
         return f"x = {parts[0]}" if self._shape.scalar else f"x = ({', '.join(parts)},)"
 
@@ -118,11 +121,11 @@ class Writer:
         lines = [_unpack("y", call, len(self._components))]
         lines += [f"state{n}[i] = y{n}" for n in self._components]
         lines.append(self._state("y{}"))
-        for n, whole in enumerate(self._shape.whole):
+        for n, is_integer in enumerate(self._shape.is_integer):
             lines.append(_flag(NOT_A_NUMBER, f"y{n} != y{n}"))
-            if whole:
+            if is_integer:
                 lines.append(_flag(FRACTIONAL, f"y{n} != int(y{n})"))
-                lines.append(_flag(TOO_LARGE, f"(y{n} > {LARGEST_WHOLE}) | (y{n} < -{LARGEST_WHOLE})"))
+                lines.append(_flag(TOO_LARGE, f"(y{n} > {LARGEST_INTEGER}) | (y{n} < -{LARGEST_INTEGER})"))
         return lines
 
     def _pay(self, method: str, arguments: str) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 ORIGIN = "__origin__"
-"""The global of a function's copy that holds its `Origin`."""
+"""The global of a function's copy that holds its `CodeOrigin`."""
 
 MARK = "mark_of_a_fault"
 """The attribute of the compiled `self` that is set in place of raising an error, which would stop vectorizing."""
@@ -13,7 +13,7 @@ _PACKAGE = __name__.partition(".")[0]
 _OUR_HELPERS = (f"{_PACKAGE}.models.variates", f"{_PACKAGE}.pipeline")
 
 
-class Origin(NamedTuple):
+class CodeOrigin(NamedTuple):
     """Where a compiled copy comes from.
 
     Attributes
@@ -38,5 +38,5 @@ class Origin(NamedTuple):
         return str(self.function.__module__).startswith(_OUR_HELPERS)
 
 
-def origin_of(copy: Any) -> Origin:
+def origin_of(copy: Any) -> CodeOrigin:
     return copy.__globals__[ORIGIN]

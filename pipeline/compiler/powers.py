@@ -9,15 +9,16 @@ import operator
 from collections.abc import Mapping
 from typing import Any
 
-from numba.core import ir, ir_utils, types
+from numba.core import ir, types
 
-from ...models.events.number_classes import COMPARISONS, PYTHONS, Classes
+from ...models.tracing.number_classes import COMPARISONS, PYTHONS, Classes
 from ...models.variates import continuous, counts
 from .classes import operation_of
+from .fixed import Fixed, Varies, evaluate
 from .functions import integer_power
 from .jit import part
-from .laws.fixed import Fixed, Varies, evaluate
-from .origin import Origin
+from .origin import CodeOrigin
+from .passes import Before, rewrite
 from .widening import widened
 
 _LIMIT = 2.0**63
@@ -34,32 +35,29 @@ def _real_power(base: int, exponent: int) -> float:
     return float(integer_power(base + 0, exponent + 0)) if exponent >= 0 and abs(rounded) < _LIMIT else rounded
 
 
-def make_powers_real(code: Any, typemap: Mapping[str, Any], classes: Mapping[str, Classes], origin: Origin) -> bool:
+def make_powers_real(code: Any, typemap: Mapping[str, Any], classes: Mapping[str, Classes], origin: CodeOrigin) -> bool:
     """Replace the powers that can be floats in a typed function. Returns whether there were any."""
-    uses, changed = _Uses(code, typemap, classes, origin), False
-    for block in code.blocks.values():
-        for statement in list(block.find_insts(ir.Assign)):
-            function, operands = operation_of(statement.value, typemap)
-            if function is not operator.pow or not isinstance(typemap[statement.target.name], types.Integer):
-                continue
-            if not all(classes.get(operand.name, PYTHONS) <= PYTHONS for operand in operands):
-                continue
-            is_written_out = isinstance(typemap[operands[1].name], types.Literal)
-            if uses.has_minus_sign(operands[1]) or (not is_written_out and uses.are_real(statement.target.name)):
-                at = statement.loc
-                load = ir.Assign(ir.Global("power", _real_power, at), block.scope.make_temp(at), at)
-                block.body.insert(next(n for n, other in enumerate(block.body) if other is statement), load)
-                statement.value = ir.Expr.call(load.target, operands, (), at)
-                changed = True
-    if changed:
-        code._definitions = ir_utils.build_definitions(code.blocks)
-    return changed
+    uses = _Uses(code, typemap, classes, origin)
+
+    def real_power(statement: Any, before: Before) -> Any:
+        function, operands = operation_of(statement.value, typemap)
+        if function is not operator.pow or not isinstance(typemap[statement.target.name], types.Integer):
+            return None
+        if not all(classes.get(operand.name, PYTHONS) <= PYTHONS for operand in operands):
+            return None
+        is_written_out = isinstance(typemap[operands[1].name], types.Literal)
+        is_real = uses.has_minus_sign(operands[1]) or (not is_written_out and uses.are_real(statement.target.name))
+        return before.call(_real_power, operands) if is_real else None
+
+    return rewrite(code, real_power)
 
 
 class _Uses:
     """What a function does with its variables."""
 
-    def __init__(self, code: Any, typemap: Mapping[str, Any], classes: Mapping[str, Classes], origin: Origin) -> None:
+    def __init__(
+        self, code: Any, typemap: Mapping[str, Any], classes: Mapping[str, Classes], origin: CodeOrigin
+    ) -> None:
         self._code, self._typemap, self._classes, self._origin = code, typemap, classes, origin
 
     def has_minus_sign(self, exponent: Any) -> bool:

@@ -18,16 +18,16 @@ from numba.core.compiler import Compiler
 from ...models.base import Recurrence, start_of
 from ...models.code import references
 from ...models.errors import ModelError
-from ...models.events.number_classes import PYTHONS, WIDE, Classes, classes_in
 from ...models.identity import compiled_identity
+from ...models.tracing.number_classes import PYTHONS, WIDE, Classes, classes_in
 from .arrays.columns import kernel_names
 from .arrays.source import writer_for
 from .classes import ModelClasses
+from .distributions.calls import named_distributions
+from .distributions.members import with_tables
+from .distributions.table import TabledDistribution
 from .jit import BYTES, INTEGER, REAL, REAL_ROWS, REALS, Interface, borrowed, cached
 from .kernel_source import DRAW_START, FAULTS, HEADER
-from .laws.calls import named_laws
-from .laws.members import with_tables
-from .laws.table import Law
 from .origin import MARK
 from .refusals import explained
 from .translate import Translator, attributes_of, first, functions_reached, members, pack
@@ -42,9 +42,9 @@ ADVANCE = Interface(REALS, REAL_ROWS, REAL_ROWS, REAL_ROWS, BYTES, INTEGER, INTE
 At j = 0 nothing moves; j = DRAW_START draws a random initial state.
 """
 
-_UNPACKING = "    values = borrowed(values)\n    wholes = values.view(int64)\n    mark = new_mark()\n"
-_SLICE_OF_VALUES = re.compile(r"(values|wholes)\[[^:,]*:")
-"""How a kernel's source takes an array or the table of a law from its parameters."""
+_UNPACKING = "    values = borrowed(values)\n    integers = values.view(int64)\n    mark = new_mark()\n"
+_SLICE_OF_VALUES = re.compile(r"(values|integers)\[[^:,]*:")
+"""How a kernel's source takes an array or the table of a distribution from its parameters."""
 
 _LOCK = threading.Lock()
 _COMPARED_CHAINS, _COMPARED_STEPS = 16, 12
@@ -93,7 +93,7 @@ def build(model: Recurrence, key: str, variant: Variant, python: bool) -> Progra
     if python:
         return in_python
     methods, values = members(model, list(dict.fromkeys(re.findall(r"self\.(\w+)", body))))
-    packed, readers = pack(values | named_laws(methods, model))
+    packed, readers = pack(values | named_distributions(methods, model))
     arguments = "".join(f"{reader}, " for reader in readers.values())
     source = f"{HEADER}{_UNPACKING}    self = make_self(({arguments}mark,))\n{body}"
     compile_kernel = partial(_address, model, source, [*readers, MARK], methods, values, shape)
@@ -151,9 +151,9 @@ def _argument_classes(source: str, shape: Shape) -> dict[tuple[str, int], Classe
 def _compare(model: Recurrence, compiled: Program, in_python: Program, outputs: int) -> None:
     """Refuse a model whose compiled steps differ from Python's, as numba's versions of NumPy's functions can."""
     shape, rng = compiled.shape, np.random.default_rng(0)
-    chains = np.zeros((len(shape.whole) + shape.keys, _COMPARED_CHAINS))
+    chains = np.zeros((len(shape.is_integer) + shape.keys, _COMPARED_CHAINS))
     if not shape.start_uniforms:
-        chains[: len(shape.whole)] = np.reshape(start_of(model), (-1, 1))
+        chains[: len(shape.is_integer)] = np.reshape(start_of(model), (-1, 1))
     early = _COMPARED_STEPS if shape.horizon is None else min(_COMPARED_STEPS, shape.horizon)
     steps = [DRAW_START if shape.start_uniforms else 0, *range(1, early)]
     if shape.horizon:
@@ -193,7 +193,7 @@ def _module(name: str, source: str, make_self: Any) -> ModuleType:
     path = f"{name}.py"
     linecache.cache[path] = len(source), None, source.splitlines(keepends=True), path
     module = sys.modules[name] = ModuleType(name)
-    vars(module).update(kernel_names(), Law=Law, borrowed=borrowed, new_mark=new_mark)
+    vars(module).update(kernel_names(), TabledDistribution=TabledDistribution, borrowed=borrowed, new_mark=new_mark)
     vars(module).update(int64=np.int64, first=first, make_self=make_self)
     exec(compile(source, path, "exec"), vars(module))
     compiler = _ForDistinctArrays if _SLICE_OF_VALUES.search(source) else Compiler

@@ -31,7 +31,9 @@ _CAUSES = {
         r"the model's '\1' is no plain or static method, number, string, law, or tuple or array of numbers. "
         "Make it one, as in a property"
     ),
-    r"Unknown attribute '(\w+)' of type Law": rf"of a law only ppf and isf compile, and not '\1'. {_IN_A_PROPERTY}",
+    r"Unknown attribute '(\w+)' of type TabledDistribution": (
+        rf"of a law only ppf and isf compile, and not '\1'. {_IN_A_PROPERTY}"
+    ),
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": (
         r"\2.\1 has no compiled version. Write it out as a formula or a loop, or make a table of it in a property"
     ),

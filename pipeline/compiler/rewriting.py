@@ -10,9 +10,9 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from ...models.code import names_used, references
-from ...models.events.syntax import definition_of
-from ...models.events.values import Refusal
 from ...models.identity.source import nested
+from ...models.tracing.syntax import definition_of
+from ...models.tracing.values import Refusal
 
 _METHOD, _OTHER = "inherited_method_", "inherited_member_"
 

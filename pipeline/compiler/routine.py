@@ -16,9 +16,9 @@ from llvmlite import binding
 from llvmlite import ir as llvm
 from numba.core import types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
-from ...models.events.formulas import Formula, in_order
+from ...models.formulas.formula import Formula, in_order
 from .vector_source import LANES, NAME, source_of
 
 _CALL = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)
@@ -60,7 +60,7 @@ class Routine:
         numbers = self.numbers(settings)
         if size:
             matrices = rows.ctypes.data, rows.strides[0], draws.ctypes.data, draws.strides[0]
-            _CALL(self.address)(*matrices, numbers.ctypes.data, size)
+            call_routine(self.address, *matrices, numbers.ctypes.data, size)
 
 
 class Evaluator:
@@ -104,16 +104,27 @@ def _give_back_memory() -> None:
 
 
 def _generate_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    whole = llvm.IntType(64)
-    function = builder.inttoptr(values[0], llvm.FunctionType(llvm.VoidType(), [whole] * 6).as_pointer())
+    integer = llvm.IntType(64)
+    function = builder.inttoptr(values[0], llvm.FunctionType(llvm.VoidType(), [integer] * 6).as_pointer())
     builder.call(function, values[1:])
     return context.get_dummy_value()
 
 
-call_routine: Any = intrinsic(
+_call: Any = intrinsic(
     lambda _, address, rows, row_bytes, draws, draw_bytes, numbers, size: (
         types.none(*[types.int64] * 7),
         _generate_call,
     )
 )
-"""In a kernel: call a routine by its address, with the addresses of its arrays and the bytes between their rows."""
+
+
+def call_routine(address: int, rows: int, row_bytes: int, draws: int, draw_bytes: int, numbers: int, size: int) -> None:
+    """Call a routine by its address, with those of its arrays and the bytes between their rows. Kernels can too."""
+    _CALL(address)(rows, row_bytes, draws, draw_bytes, numbers, size)
+
+
+@overload(call_routine, inline="always")
+def _call_in_a_kernel(address, rows, row_bytes, draws, draw_bytes, numbers, size):  # noqa: ANN001, ANN202
+    return lambda address, rows, row_bytes, draws, draw_bytes, numbers, size: _call(
+        address, rows, row_bytes, draws, draw_bytes, numbers, size
+    )

@@ -16,11 +16,11 @@ from ...models.errors import ModelError
 from ...models.variates import continuous, gamma
 from .arithmetic import narrowed
 from .classes import ModelClasses
+from .distributions.inversion import inverse_of, is_distribution
+from .distributions.members import holds_distributions
 from .elementary import exp, log, log_of_probability
 from .jit import Kernel
-from .laws.inversion import inverse_of, is_law
-from .laws.members import holds_laws
-from .origin import ORIGIN, Origin
+from .origin import ORIGIN, CodeOrigin
 from .rewriting import inherited_methods, rewritten
 from .vector_calls import ModelCompiler
 
@@ -105,10 +105,10 @@ def pack(values: dict[str, Any]) -> tuple[np.ndarray, dict[str, str]]:
     def reader(value: Any, real: bool = False) -> str:
         if value is None or isinstance(value, str):
             return repr(value)
-        if is_law(value):  # Tables differ in length, so they come last, and a word says where each begins.
+        if is_distribution(value):  # Tables differ in length, so they come last, and a word says where each begins.
             tables[len(words)] = inverse_of(value)
-            return f"Law(values[{reader(0)} :], 0.0, 1.0)"
-        if holds_laws(value) or (isinstance(value, tuple) and len(value) <= 64):
+            return f"TabledDistribution(values[{reader(0)} :], 0.0, 1.0)"
+        if holds_distributions(value) or (isinstance(value, tuple) and len(value) <= 64):
             real |= any(isinstance(item, float) for item in value)
             return f"({''.join(reader(item, real) + ', ' for item in value)})"
         array, at = np.asarray(value), sum(map(len, words))
@@ -119,7 +119,7 @@ def pack(values: dict[str, Any]) -> tuple[np.ndarray, dict[str, str]]:
             return f"values[{at}:{at + len(words[-1])}].view(np.bool_)[:{array.size}].reshape({array.shape})"
         real |= array.dtype.kind == "f"
         words.append(array.astype(float if real else np.int64).ravel().view(float))
-        source = "values" if real else "wholes"
+        source = "values" if real else "integers"
         if array.ndim:
             return f"{source}[{at}:{at + array.size}].reshape({array.shape})"
         word = f"{source}[{at}]"
@@ -188,7 +188,7 @@ class Translator:
             namespace: dict[str, Any] = {"__name__": self._module, "__builtins__": __builtins__}
             has_self = function in self._methods
             source = function if has_self else rewritten(function)
-            namespace[ORIGIN] = Origin(source, has_self, self._function, self._classes, self._is_strict)
+            namespace[ORIGIN] = CodeOrigin(source, has_self, self._function, self._classes, self._is_strict)
             cells = {name: CellType() for name in source.__code__.co_freevars}
             copy = FunctionType(source.__code__, namespace, None, function.__defaults__, tuple(cells.values()))
             copy.__kwdefaults__ = function.__kwdefaults__
@@ -198,9 +198,8 @@ class Translator:
             self._compiled[function] = numba.njit(**options)(copy)
             found: dict[str, Any] = {}
             for path, value in references(source).items():
-                if getattr(value, "__name__", "") in ("random", "numpy.random") or (
-                    value is np and "random" in attributes_used(function)
-                ):
+                is_numpys = value is np and "random" in attributes_used(function)
+                if is_numpys or getattr(value, "__name__", "") in ("random", "numpy.random"):
                     raise ModelError(f"{function.__qualname__} draws random numbers of its own. Take them all from u.")
                 owner, _, name = path.rpartition(".")
                 if isinstance(value, list) and len({np.shape(row) for row in value}) > 1:

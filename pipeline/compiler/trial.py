@@ -13,13 +13,13 @@ import numpy as np
 
 from ...models.base import Recurrence, declares, output_names, start_of
 from ...models.errors import ModelError, describe
-from ...models.uniformization import whole_horizon
+from ...models.uniformization import horizon_in_steps
 from ..errors import SimulationError
-from .arrays.watching import NO_ARRAYS, Arrays, Watched
 from .variant import Variant
+from .watching import NO_ARRAYS, Arrays, Watched
 
-LARGEST_WHOLE = 2**53
-"""States are held as reals, which have every whole number up to this."""
+LARGEST_INTEGER = 2**53
+"""States are held as reals, which have every integer up to this."""
 
 _PATHS, _FEW_PATHS, _STEPS = 24, 2, 20
 _NUMBERS = (float, int, Real, np.bool_)
@@ -34,7 +34,7 @@ class Shape:
 
     Attributes
     ----------
-    whole
+    is_integer
         For each component of the state, whether it is an integer.
     start_uniforms
         How many uniforms the initial state takes; 0 for a fixed one.
@@ -43,7 +43,7 @@ class Shape:
     """
 
     scalar: bool
-    whole: tuple[bool, ...]
+    is_integer: tuple[bool, ...]
     uniforms: int
     start_uniforms: int
     keys: int
@@ -74,7 +74,7 @@ def observe(model: Recurrence, key: str, variant: Variant, is_familiar: bool = F
         shape = _observe(watched, key, variant, is_familiar)
         arrays = watched.arrays()
         if arrays.state:  # An array has one type, and is too long to be its own key.
-            shape = replace(shape, whole=(all(shape.whole),) * len(shape.whole), keys=shape.keys or 1)
+            shape = replace(shape, is_integer=(all(shape.is_integer),) * len(shape.is_integer), keys=shape.keys or 1)
         return replace(shape, arrays=arrays)
     except (ModelError, TypeError, NameError, AttributeError, IndexError) as error:
         hint = ". u is a tuple: take one uniform, as in u[0]." if "_Uniforms" in str(error) else ""
@@ -96,15 +96,15 @@ def _observe(model: Recurrence, key: str, variant: Variant, is_familiar: bool) -
         return _Uniforms(source.uniform(0.001, 0.999) for _ in range(count))
 
     random_start = callable(model.start) and bool(inspect.signature(model.start).parameters)
-    horizon = None if model.horizon is None or not stops else whole_horizon(model.horizon)
+    horizon = None if model.horizon is None or not stops else horizon_in_steps(model.horizon)
     outputs, states, keys, form = len(output_names(model)), [], [], None
     for path in range(_PATHS):
-        if path == _FEW_PATHS and is_familiar and not (variant.biased or any(_whole(states))):
+        if path == _FEW_PATHS and is_familiar and not (variant.biased or any(_integer_parts(states))):
             break
         state = start_of(model, draw(model.uniforms_at_start)) if random_start else start_of(model)
         form = state
         states.append(_numbers(model.start, state))
-        if any(isinstance(part, Integral) and abs(int(part)) > LARGEST_WHOLE for part in states[-1]):
+        if any(isinstance(part, Integral) and abs(int(part)) > LARGEST_INTEGER for part in states[-1]):
             raise ModelError(f"The initial state {state!r} has a whole number above 2^53. Split it, or use a float.")
         for j in range(min(_STEPS, _STEPS if horizon is None else horizon) + 1):
             if j:
@@ -136,7 +136,7 @@ def _observe(model: Recurrence, key: str, variant: Variant, is_familiar: bool) -
     _check_ratios(model, ratios)
     return Shape(
         scalar=not isinstance(form, tuple),
-        whole=_whole(states),
+        is_integer=_integer_parts(states),
         uniforms=model.uniforms_per_step,
         start_uniforms=model.uniforms_at_start if random_start else 0,
         keys=len(keys[0]) if declares(model, key) else 0,
@@ -144,7 +144,7 @@ def _observe(model: Recurrence, key: str, variant: Variant, is_familiar: bool) -
     )
 
 
-def _whole(states: list[tuple[Any, ...]]) -> tuple[bool, ...]:
+def _integer_parts(states: list[tuple[Any, ...]]) -> tuple[bool, ...]:
     return tuple(all(isinstance(x, Integral | np.bool_) for x in column) for column in zip(*states, strict=True))
 
 

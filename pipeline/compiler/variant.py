@@ -18,20 +18,21 @@ class Variant(NamedTuple):
         Whether the step's time follows.
     biased
         Whether it moves by `biased_step`. The logarithm of the likelihood ratio then follows the time.
+    scored
+        Whether the score follows the costs and the time.
     """
 
     scores: bool = False
     stops: bool = True
     timed: bool = False
     biased: bool = False
+    scored: bool = False
 
     def time_row(self, model: Recurrence) -> int:
         return 1 if self.scores else len(output_names(model))
 
     def rows(self, model: Recurrence) -> int:
-        return self.time_row(model) + self.timed + self.biased
+        return self.time_row(model) + self.timed + self.biased + self.scored
 
 
 COSTS = Variant()
-ENDLESS_COSTS = Variant(stops=False, timed=True)
-CYCLES = Variant(scores=True, stops=False, timed=True)

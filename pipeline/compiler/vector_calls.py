@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils, ir, ir_utils, types
+from numba.core import cgutils, ir, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import intrinsic, overload
@@ -20,10 +20,11 @@ from numba.extending import intrinsic, overload
 from ...models.variates import continuous, counts
 from . import elementary, functions
 from .arithmetic import FindClasses, LowerAsPython
+from .distributions.calls import UseTables
+from .fixed import Fixed, Varies, evaluate
 from .jit import INTEGER, Kernel
-from .laws.calls import UseTables
-from .laws.fixed import Fixed, Varies, evaluate
 from .origin import MARK, origin_of
+from .passes import Before, Pass, rewrite
 from .widening import WidenArguments
 
 _POINTER = types.CPointer(INTEGER)
@@ -99,43 +100,30 @@ _STAND_INS = {plain: _for_reals(plain, *how) for plain, how in _QUICK.items()}
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _UseVectorCalls(FunctionPass):
+class _UseVectorCalls(Pass):
     _name = "arrayrqmc_vector_calls"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
         function, has_self, compile_helper, *_ = origin_of(state.func_id.func)
         code = state.func_ir
         fixed = Fixed(code, has_self)
-        for block in code.blocks.values():
-            body = []
-            for statement in block.body:
-                called, arguments = _called(statement, fixed, function)
-                at, loads = statement.loc, []
-                if called in _MARKING and has_self:
-                    mark = ir.Expr.getattr(ir.Var(block.scope, code.arg_names[0], at), MARK, at)
-                    loads = [ir.Global("variate", compile_helper(_MARKING[called]), at), mark]
-                elif called in _QUICK and len(arguments) == _QUICK[called][0].__code__.co_argcount:
-                    loads = [ir.Global("function", _STAND_INS[called], at)]
-                if loads:
-                    body += [ir.Assign(value, block.scope.make_temp(at), at) for value in loads]
-                    stand_in, *first = (load.target for load in body[-len(loads) :])
-                    keywords = statement.value.kws if statement.value.op == "call" else ()
-                    statement.value = ir.Expr.call(stand_in, [*first, *arguments], keywords, at)
-                body.append(statement)
-            block.body = body
-        code._definitions = ir_utils.build_definitions(code.blocks)
-        return True
+
+        def stand_in(statement: Any, before: Before) -> Any:
+            called, arguments = _called(statement.value, fixed, function)
+            if called in _MARKING and has_self:
+                mark = before.attribute(code.arg_names[0], MARK)
+                return before.call(compile_helper(_MARKING[called]), [mark, *arguments], statement.value.kws)
+            is_quick = called in _QUICK and len(arguments) == _QUICK[called][0].__code__.co_argcount
+            return before.call(_STAND_INS[called], arguments) if is_quick else None
+
+        return rewrite(code, stand_in)
 
 
-def _called(statement: Any, fixed: Fixed, function: Any) -> tuple[Any, list[Any]]:
-    """What a statement calls, if that is a named function or the operator **, and its positional arguments."""
-    value = statement.value if isinstance(statement, ir.Assign) else None
+def _called(value: Any, fixed: Fixed, function: Any) -> tuple[Any, list[Any]]:
+    """What an expression calls, if that is a named function or the operator **, and its positional arguments."""
     if not isinstance(value, ir.Expr):
         return None, []
-    if value.op == "binop" and value.fn is operator.pow and not _is_whole_constant(value.rhs, fixed):
+    if value.op == "binop" and value.fn is operator.pow and not _is_integer_constant(value.rhs, fixed):
         return operator.pow, [value.lhs, value.rhs]
     if value.op != "call" or value.vararg:
         return None, []
@@ -147,7 +135,7 @@ def _called(statement: Any, fixed: Fixed, function: Any) -> tuple[Any, list[Any]
     return (called, list(value.args)) if is_known else (None, [])
 
 
-def _is_whole_constant(value: Any, fixed: Fixed) -> bool:
+def _is_integer_constant(value: Any, fixed: Fixed) -> bool:
     try:
         definition = fixed.definition(value)
     except Varies:
@@ -156,7 +144,7 @@ def _is_whole_constant(value: Any, fixed: Fixed) -> bool:
 
 
 class ModelCompiler(CompilerBase):
-    """numba's passes and ours. Tables for laws come first, since that pass looks for calls that the next replaces."""
+    """numba's passes and ours. That for distributions comes first, since it looks for calls that the next replaces."""
 
     def define_pipelines(self) -> list[Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)

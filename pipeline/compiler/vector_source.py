@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...models.events.formulas import Formula, in_order
+from ...models.formulas.formula import Formula, in_order
 from .elementary import LN2_HIGH, LN2_LOW
 
 LANES = 8
 NAME = "routine"
 
-_REALS, _WHOLES, _TRUTHS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
+_REALS, _INTEGERS, _BOOLEANS = (f"<{LANES} x {kind}>" for kind in ("double", "i64", "i1"))
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _COMPARISONS = {"less": "olt", "at_most": "ole", "equal": "oeq", "unequal": "une"}
 _LOGIC = {"both": "and", "either": "or"}
@@ -27,7 +27,7 @@ _EXPONENT_BIAS, _FRACTION_BITS = 1023, 52
 _DECLARATIONS = [
     *(f"declare {_REALS} @llvm.{name}.v{LANES}f64({_REALS})" for name in _INTRINSICS.values()),
     *(f"declare double @{name}(double{', double' if name == 'pow' else ''})" for name in _FROM_LIBRARY.values()),
-    f"declare {_WHOLES} @llvm.ctpop.v{LANES}i64({_WHOLES})",
+    f"declare {_INTEGERS} @llvm.ctpop.v{LANES}i64({_INTEGERS})",
 ]
 _HEAD = f"""
 define void @{NAME}(i64 %rows, i64 %row_bytes, i64 %draws, i64 %draw_bytes, i64 %numbers, i64 %size) nounwind {{
@@ -49,7 +49,7 @@ done:
 
 def source_of(assignments: Mapping[int, Formula], settings: int) -> tuple[str, np.ndarray]:
     """The source, and the numbers that it reads, of which the first `settings` are left to be filled in."""
-    writer = _Writer(settings)
+    writer = _VectorWriter(settings)
     for formula in in_order(assignments.values()):
         writer.work_out(formula)
     values = {row: writer.real(formula) for row, formula in assignments.items()}
@@ -64,7 +64,7 @@ def _all(kind: str, value: float | str) -> str:
     return f"<{', '.join([f'{kind} {text}'] * LANES)}>"
 
 
-class _Writer:
+class _VectorWriter:
     """Each method adds instructions, and returns the name of their result."""
 
     def __init__(self, settings: int) -> None:
@@ -73,15 +73,15 @@ class _Writer:
         self._used = settings + 1
         self._tables: dict[bytes, int] = {}
         self._reals: dict[Formula, str] = {}
-        self._truths: dict[Formula, str] = {}
-        self._wholes: dict[str, str] = {}
+        self._booleans: dict[Formula, str] = {}
+        self._integers: dict[str, str] = {}
 
     def work_out(self, formula: Formula) -> None:
         """Its operands must have been worked out. Constants and settings are loaded where they are used."""
         if formula.operation in ("constant", "setting"):
             return
         if formula.is_condition:
-            self._truths[formula] = self._condition(formula.operation, formula.operands)
+            self._booleans[formula] = self._condition(formula.operation, formula.operands)
         elif formula.operation == "variable":
             self._reals[formula] = self._emit(f"load {_REALS}, {_REALS}* {self.place(formula.value)}, align 8")
         elif formula.operation == "lookup":
@@ -95,7 +95,7 @@ class _Writer:
         if formula.is_constant:
             return _all("double", formula.value) if formula.value in _WRITTEN_OUT else self._constant(formula.value)
         if formula not in self._reals:
-            self._reals[formula] = self._select(self._truths[formula], _all("double", 1.0), "zeroinitializer")
+            self._reals[formula] = self._select(self._booleans[formula], _all("double", 1.0), "zeroinitializer")
         return self._reals[formula]
 
     def place(self, row: int) -> str:
@@ -109,16 +109,16 @@ class _Writer:
         self.lines.append(f"  {name} = {instruction}")
         return name
 
-    def _truth(self, formula: Formula) -> str:
-        if formula not in self._truths:
-            self._truths[formula] = self._compare("une", self.real(formula), "zeroinitializer")
-        return self._truths[formula]
+    def _boolean(self, formula: Formula) -> str:
+        if formula not in self._booleans:
+            self._booleans[formula] = self._compare("une", self.real(formula), "zeroinitializer")
+        return self._booleans[formula]
 
     def _compare(self, how: str, a: str, b: str) -> str:
         return self._emit(f"fcmp {how} {_REALS} {a}, {b}")
 
     def _select(self, test: str, a: str, b: str) -> str:
-        return self._emit(f"select {_TRUTHS} {test}, {_REALS} {a}, {_REALS} {b}")
+        return self._emit(f"select {_BOOLEANS} {test}, {_REALS} {a}, {_REALS} {b}")
 
     def _calculate(self, instruction: str, a: str, b: str) -> str:
         return self._emit(f"{instruction} {_REALS} {a}, {b}")
@@ -127,12 +127,12 @@ class _Writer:
         if operation in _COMPARISONS:
             return self._compare(_COMPARISONS[operation], *map(self.real, operands))
         if operation == "negation":
-            return self._emit(f"xor {_TRUTHS} {self._truth(operands[0])}, {_all('i1', 'true')}")
-        return self._emit(f"{_LOGIC[operation]} {_TRUTHS} {self._truth(operands[0])}, {self._truth(operands[1])}")
+            return self._emit(f"xor {_BOOLEANS} {self._boolean(operands[0])}, {_all('i1', 'true')}")
+        return self._emit(f"{_LOGIC[operation]} {_BOOLEANS} {self._boolean(operands[0])}, {self._boolean(operands[1])}")
 
     def _number(self, operation: str, operands: Sequence[Formula]) -> str:
         if operation == "select":
-            return self._select(self._truth(operands[0]), *map(self.real, operands[1:]))
+            return self._select(self._boolean(operands[0]), *map(self.real, operands[1:]))
         values = [self.real(operand) for operand in operands]
         if operation in _ARITHMETIC:
             return self._calculate(_ARITHMETIC[operation], *values)
@@ -147,28 +147,29 @@ class _Writer:
     def _intrinsic(self, name: str, value: str) -> str:
         return self._emit(f"call {_REALS} @llvm.{name}.v{LANES}f64({_REALS} {value})")
 
-    def _whole(self, value: str) -> str:
+    def _integer(self, value: str) -> str:
         """Frozen, so that a value out of range gives some number and not undefined behaviour.
 
         Without AVX-512 a conversion takes each lane by itself, so none is made twice, or made and undone.
         """
-        if value not in self._wholes:
-            self._wholes[value] = self._emit(f"freeze {_WHOLES} {self._emit(f'fptosi {_REALS} {value} to {_WHOLES}')}")
-        return self._wholes[value]
+        if value not in self._integers:
+            converted = self._emit(f"fptosi {_REALS} {value} to {_INTEGERS}")
+            self._integers[value] = self._emit(f"freeze {_INTEGERS} {converted}")
+        return self._integers[value]
 
     def _on_bits(self, operation: str, values: list[str]) -> str:
-        wholes = [self._whole(value) for value in values]
+        integers = [self._integer(value) for value in values]
         if operation.startswith("shift"):
-            wholes[1] = self._emit(f"and {_WHOLES} {wholes[1]}, {_all('i64', 63)}")
+            integers[1] = self._emit(f"and {_INTEGERS} {integers[1]}, {_all('i64', 63)}")
         if operation == "bit_count":
             negative = self._compare("olt", values[0], "zeroinitializer")
-            opposite = self._emit(f"sub {_WHOLES} zeroinitializer, {wholes[0]}")
-            size = self._emit(f"select {_TRUTHS} {negative}, {_WHOLES} {opposite}, {_WHOLES} {wholes[0]}")
-            result = self._emit(f"call {_WHOLES} @llvm.ctpop.v{LANES}i64({_WHOLES} {size})")
+            opposite = self._emit(f"sub {_INTEGERS} zeroinitializer, {integers[0]}")
+            size = self._emit(f"select {_BOOLEANS} {negative}, {_INTEGERS} {opposite}, {_INTEGERS} {integers[0]}")
+            result = self._emit(f"call {_INTEGERS} @llvm.ctpop.v{LANES}i64({_INTEGERS} {size})")
         else:
-            result = self._emit(f"{_ON_BITS[operation]} {_WHOLES} {wholes[0]}, {wholes[1]}")
-        real = self._emit(f"sitofp {_WHOLES} {result} to {_REALS}")
-        self._wholes[real] = result
+            result = self._emit(f"{_ON_BITS[operation]} {_INTEGERS} {integers[0]}, {integers[1]}")
+        real = self._emit(f"sitofp {_INTEGERS} {result} to {_REALS}")
+        self._integers[real] = result
         return real
 
     def _exp(self, x: str) -> str:
@@ -183,12 +184,12 @@ class _Writer:
         for power in reversed(range(_EXP_TERMS - 1)):
             coefficient = _all("double", 1.0 / math.factorial(power))
             result = self._calculate("fadd", self._calculate("fmul", result, x), coefficient)
-        exponent = self._whole(n)
-        half = self._emit(f"ashr {_WHOLES} {exponent}, {_all('i64', 1)}")
-        for part in (half, self._emit(f"sub {_WHOLES} {exponent}, {half}")):
-            biased = self._emit(f"add {_WHOLES} {part}, {_all('i64', _EXPONENT_BIAS)}")
-            bits = self._emit(f"shl {_WHOLES} {biased}, {_all('i64', _FRACTION_BITS)}")
-            result = self._calculate("fmul", result, self._emit(f"bitcast {_WHOLES} {bits} to {_REALS}"))
+        exponent = self._integer(n)
+        half = self._emit(f"ashr {_INTEGERS} {exponent}, {_all('i64', 1)}")
+        for part in (half, self._emit(f"sub {_INTEGERS} {exponent}, {half}")):
+            biased = self._emit(f"add {_INTEGERS} {part}, {_all('i64', _EXPONENT_BIAS)}")
+            bits = self._emit(f"shl {_INTEGERS} {biased}, {_all('i64', _FRACTION_BITS)}")
+            result = self._calculate("fmul", result, self._emit(f"bitcast {_INTEGERS} {bits} to {_REALS}"))
         return result
 
     def _from_library(self, name: str, values: list[str]) -> str:
@@ -226,6 +227,6 @@ class _Writer:
         last = self._constant(len(table) - 1.0)
         index = self._select(self._compare("ogt", index, "zeroinitializer"), index, "zeroinitializer")
         index = self._intrinsic("floor", self._select(self._compare("olt", index, last), index, last))
-        places = self._whole(self._calculate("fadd", index, self._constant(self._tables[entries])))
-        lanes = [self._emit(f"extractelement {_WHOLES} {places}, i32 {lane}") for lane in range(LANES)]
+        places = self._integer(self._calculate("fadd", index, self._constant(self._tables[entries])))
+        lanes = [self._emit(f"extractelement {_INTEGERS} {places}, i32 {lane}") for lane in range(LANES)]
         return self._vector([self._load(lane) for lane in lanes])

@@ -8,15 +8,17 @@ import builtins
 import math
 import operator
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from numba.core import cgutils, imputils, ir, ir_utils, types
-from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core import cgutils, imputils, ir, types
+from numba.core.compiler_machinery import register_pass
 from numba.extending import intrinsic, overload, register_jitable
 
-from ...models.events.number_classes import PYTHONS, UFUNCS, Classes
-from .laws.fixed import Fixed, Varies, evaluate
+from ...models.tracing.number_classes import PYTHONS, UFUNCS, Classes
+from .fixed import Fixed, Varies, evaluate
 from .origin import origin_of
+from .passes import Before, Pass, rewrite
 
 _OF_NUMBERS = (float, int, abs, round, min, max, sum, sorted, any, all)
 _OPERATORS = {function: function for function, ufunc in UFUNCS.items() if ufunc.nin == 2} | {pow: operator.pow}
@@ -70,46 +72,27 @@ def _all(items):  # noqa: ANN001, ANN202
 
 def widen_inverted(code: Any, typemap: Mapping[str, Any], classes: Mapping[str, Classes]) -> bool:
     """Python's ``~True`` is −2, and numba's, like NumPy's, is False. Returns whether a typed function had any."""
-    changed = False
-    for block in code.blocks.values():
-        body: list[Any] = []
-        for statement in block.body:
-            value, at = getattr(statement, "value", None), statement.loc
-            if isinstance(value, ir.Expr) and value.op == "unary" and value.fn is operator.invert:
-                name = value.value.name
-                if isinstance(typemap[name], types.Boolean) and classes.get(name, PYTHONS) <= PYTHONS:
-                    widen = ir.Assign(ir.Global("widened", widened, at), block.scope.make_temp(at), at)
-                    wide = ir.Assign(ir.Expr.call(widen.target, [value.value], (), at), block.scope.make_temp(at), at)
-                    statement.value, changed = ir.Expr.unary(operator.invert, wide.target, at), True
-                    body += [widen, wide]
-            body.append(statement)
-        block.body = body
-    if changed:
-        code._definitions = ir_utils.build_definitions(code.blocks)
-    return changed
+
+    def inverted(statement: Any, before: Before) -> Any:
+        value = statement.value
+        if not (isinstance(value, ir.Expr) and value.op == "unary" and value.fn is operator.invert):
+            return None
+        name = value.value.name
+        if not (isinstance(typemap[name], types.Boolean) and classes.get(name, PYTHONS) <= PYTHONS):
+            return None
+        return ir.Expr.unary(operator.invert, before.assigned(before.call(widened, [value.value])), before.at)
+
+    return rewrite(code, inverted)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class WidenArguments(FunctionPass):
+class WidenArguments(Pass):
     _name = "arrayrqmc_widening"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:  # pyright: ignore[reportIncompatibleMethodOverride]
         origin, code = origin_of(state.func_id.func), state.func_ir
-        if origin.is_ours:
-            return False
         fixed = Fixed(code, origin.has_self)
-        for block in code.blocks.values():
-            body: list[Any] = []
-            for statement in block.body:
-                if isinstance(statement, ir.Assign) and getattr(statement.value, "op", None) == "call":
-                    body += _rewrite(statement, _called(statement.value, fixed, origin.function), fixed, block.scope)
-                body.append(statement)
-            block.body = body
-        code._definitions = ir_utils.build_definitions(code.blocks)
-        return True
+        return not origin.is_ours and rewrite(code, partial(_widened_call, fixed, origin.function))
 
 
 def _called(call: Any, fixed: Fixed, function: Any) -> Any:
@@ -131,24 +114,17 @@ def _text(variable: Any, fixed: Fixed) -> str | None:
     return definition.value if isinstance(definition, ir.Const) and isinstance(definition.value, str) else None
 
 
-def _rewrite(statement: Any, called: Any, fixed: Fixed, scope: Any) -> list[Any]:
-    """Change a call, and return the statements that must come before it."""
-    call, at = statement.value, statement.loc
-    before = []
-
-    def assigned(value: Any) -> Any:
-        before.append(ir.Assign(value, scope.make_temp(at), at))
-        return before[-1].target
-
+def _widened_call(fixed: Fixed, function: Any, statement: Any, before: Before) -> Any:
+    call, at = statement.value, before.at
+    called: Any = _called(call, fixed, function) if getattr(call, "op", None) == "call" else None
     if called in _OPERATORS and len(call.args) == 2:
-        statement.value = ir.Expr.binop(_OPERATORS[called], call.args[0], call.args[1], at)
-    elif called is float and len(call.args) == 1 and (text := _text(call.args[0], fixed)):
-        statement.value = ir.Const(float(text), at)
-    elif called is divmod and len(call.args) == 2:
-        a, b = call.args
-        parts = [assigned(ir.Expr.binop(function, a, b, at)) for function in (operator.floordiv, operator.mod)]
-        statement.value = ir.Expr.build_tuple(parts, at)
-    elif called in _OF_NUMBERS or getattr(called, "__module__", None) == math.__name__:
-        widen = assigned(ir.Global("widened", widened, at))
-        call.args = [assigned(ir.Expr.call(widen, [argument], (), at)) for argument in call.args]
-    return before
+        return ir.Expr.binop(_OPERATORS[called], call.args[0], call.args[1], at)
+    if called is float and len(call.args) == 1 and (text := _text(call.args[0], fixed)):
+        return ir.Const(float(text), at)
+    if called is divmod and len(call.args) == 2:
+        parts = [ir.Expr.binop(part, call.args[0], call.args[1], at) for part in (operator.floordiv, operator.mod)]
+        return ir.Expr.build_tuple(list(map(before.assigned, parts)), at)
+    if called in _OF_NUMBERS or getattr(called, "__module__", None) == math.__name__:
+        call.args = [before.assigned(before.call(widened, [argument])) for argument in call.args]
+        return call
+    return None

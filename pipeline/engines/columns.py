@@ -9,9 +9,6 @@ from .method import Sorter
 
 _order, _fill = ORDER.call, FILL.call
 
-ABSENT = -1
-"""In place of a row that the matrix does not have."""
-
 
 @inline
 def fit_after(sorter: Sorter, steps: int) -> int:
@@ -42,9 +39,9 @@ def fill_own_points(origins: np.ndarray, picks: np.ndarray, points: Points) -> N
 
 
 @kernel
-def gather(source: np.ndarray, order: np.ndarray, goal: np.ndarray, at: int) -> None:
-    """Copy the columns in that order to the goal, from its column `at` on."""
+def gather(source: np.ndarray, order: np.ndarray, destination: np.ndarray, at: int) -> None:
+    """Copy the columns in that order to the destination, from its column `at` on."""
     for row in range(len(source)):
-        old, new = source[row], goal[row, at:]
+        old, new = source[row], destination[row, at:]
         for i in range(len(order)):
             new[i] = old[order[i]]

@@ -10,8 +10,8 @@ from .method import Method
 class Draws:
     """One randomization's points for up to `room` chains. `steps` bounds the length of a path, if anything does."""
 
-    def __init__(self, method: Method, key: np.uint64, room: int, uniforms: int, steps: int | None) -> None:
-        self._key, self._room, self._uniforms, self._classical = key, room, uniforms, method.family.classical
+    def __init__(self, method: Method, seed: np.uint64, room: int, uniforms: int, steps: int | None) -> None:
+        self._key, self._room, self._uniforms, self._classical = seed, room, uniforms, method.family.classical
         self._points = method.points(room, uniforms, 0, steps)
         self.count = 0
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...models.base import Model, key_methods
 from ...models.errors import suggest
+from ...models.query import Query
 from ...models.uniformization import MOST_STEPS
 from ..errors import MethodError, SimulationError
 from ..points import POINT_SETS
@@ -18,6 +19,8 @@ from ..sorts.keys import in_place
 from ..sorts.real import workspace
 
 MOST_STEPPED_K = 30
+NEVER = 2**62
+"""A number of steps that no run reaches."""
 _WRAPPED_COORDINATES = 1024
 
 
@@ -63,10 +66,10 @@ class Method:
     def needs_fit(self) -> bool:
         return SORTS.get(self.sort, BY_KEYS).fitted
 
-    def ordering(self, whole_states: bool = False) -> Sort:
-        """The sort. With `whole_states`, a fitted one keeps the chains of a state together."""
+    def ordering(self, keeps_states: bool = False) -> Sort:
+        """The sort. If it `keeps_states`, a fitted one keeps the chains of a state together."""
         assert self.sort != "auto", "A plan chooses the sort."
-        if self.needs_fit and (whole_states or self.family.unrandomized is None):
+        if self.needs_fit and (keeps_states or self.family.unrandomized is None):
             return FITTED_VALUE
         return SORTS.get(self.sort, BY_KEYS)
 
@@ -101,9 +104,11 @@ class Method:
         steps = max(_WRAPPED_COORDINATES // uniforms, 2) if self.wraps else steps or 1
         return prepare(self.family, size, uniforms, leading, steps, counting)
 
-    def steps_allowed(self, timed: bool) -> int:
-        """Chains that end at a fixed time may take as many steps as on the table."""
-        return max(self.max_steps, MOST_STEPS + 1) if timed else self.max_steps
+    def steps_allowed(self, query: Query) -> int:
+        """Chains that end at a fixed time may take as many steps as uniformization would, or as the time counts."""
+        if not query.is_timed:
+            return self.max_steps
+        return max(self.max_steps, MOST_STEPS + 1) if query.continuous else NEVER
 
     def step_limit(self, model: Model, state: str = "", steps: int = 0) -> SimulationError:
         """The error for chains that outlast `max_steps`, or the more `steps` that they were allowed."""

@@ -1,1 +1,1 @@
-"""What steers a simulation without biasing it: solved regions, fitted values, importance, tilts, levels."""
+"""What steers a simulation without biasing it: solved and fitted values, importance functions, changes of measure."""

@@ -6,10 +6,10 @@ from functools import partial
 
 from ...models.base import JumpChain
 from ...models.errors import ModelError
-from ...models.events.reading import sample_states
 from ...models.graph import State, outcomes
-from .cycle_survey import hit_boosts
-from .survey import Boosts, survey_of
+from ...models.samples import sample_states
+from .likely_cycles import hit_tilt_weights
+from .likely_states import TiltWeights, likely_states_of
 from .zero_variance import zero_variance
 
 Rates = dict[State, float]
@@ -20,10 +20,10 @@ Bias = Callable[[State, Rates], Rates]
 def change_of_measure(model: JumpChain, name: str, guided: bool, cycles: bool) -> Bias:
     """The measure of that name. If `guided`, it also favours the states from which much time or cost is to come."""
     base = _named(model, name)
-    survey = survey_of(model, cycles) if guided else None
-    if survey is None:
+    likely = likely_states_of(model, cycles) if guided else None
+    if likely is None:
         return base
-    return partial(_favouring, base, survey.cost_boosts() if name == "none" else hit_boosts(survey))
+    return partial(_favouring, base, likely.cost_tilt_weights() if name == "none" else hit_tilt_weights(likely))
 
 
 def _named(model: JumpChain, name: str) -> Bias:
@@ -63,8 +63,8 @@ def _failure_biasing(model: JumpChain, state: State, rates: Rates) -> Rates:
     return {x: share / len(failures) if x in failures else (1.0 - share) * rate / repairs for x, rate in rates.items()}
 
 
-def _favouring(base: Bias, boosts: Boosts, state: State, rates: Rates) -> Rates:
+def _favouring(base: Bias, tilt_weights: TiltWeights, state: State, rates: Rates) -> Rates:
     """An outcome of which nothing is known is taken to be like the state that it comes from."""
-    drawn = base(state, rates)
-    unknown, behind = boosts.ahead.get(state, 1.0), boosts.behind.get(state, 0.0)
-    return {goal: weight * (boosts.ahead.get(goal, unknown) + behind) for goal, weight in drawn.items()}
+    drawn, ahead = base(state, rates), tilt_weights.ahead
+    unknown, behind = ahead.get(state, 1.0), tilt_weights.behind.get(state, 0.0)
+    return {successor: weight * (ahead.get(successor, unknown) + behind) for successor, weight in drawn.items()}

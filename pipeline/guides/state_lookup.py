@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...models.events.evaluation import evaluated
-from ...models.events.formulas import Formula, Term, apply, constant, equal, lookup, select, total, variable
+from ...models.formulas.evaluation import evaluated
+from ...models.formulas.formula import Formula, Term, apply, constant, equal, lookup, select, total, variable
 
 UNKNOWN = -1.0
 _SHARED = -2.0
@@ -30,15 +30,15 @@ def value_at(place: Formula, values: Sequence[float] | np.ndarray, otherwise: Te
 
 
 def _in_a_box(states: np.ndarray, low: np.ndarray, sides: np.ndarray) -> Formula:
-    """A table with a cell for each state of a box, whose rim stands for all that lie outside."""
+    """A table with an entry for each state of a box, whose rim stands for all that lie outside."""
     strides = np.cumprod(np.append(1.0, sides + 2.0))
-    cell = total(
+    entry = total(
         apply("minimum", apply("maximum", variable(index) - (low[index] - 1.0), 0.0), sides[index] + 1.0) * stride
         for index, stride in enumerate(strides[:-1])
     )
     places = np.full(int(strides[-1]), UNKNOWN)
-    places[evaluated([cell], states)[0].astype(int)[::-1]] = np.arange(states.shape[1])[::-1]
-    return lookup(places, cell)
+    places[evaluated([entry], states)[0].astype(int)[::-1]] = np.arange(states.shape[1])[::-1]
+    return lookup(places, entry)
 
 
 def _by_hashing(states: np.ndarray) -> Formula:

@@ -5,20 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...models.base import JumpChain
-from ...models.events.chain import Event
-from ...models.events.formulas import ONE, Formula, all_of, any_of, apply, equal, less, negation, select, total
-from ...models.events.reading import events_of
+from ...models.formulas.events import Event
+from ...models.formulas.formula import ONE, Formula, all_of, any_of, apply, equal, less, negation, select, total
 from ...models.graph import State, components
-from .cycle_survey import hit_boosts
+from ...models.tracing.reading import events_of
+from .likely_cycles import hit_tilt_weights
+from .likely_states import TiltWeights, likely_states_of
 from .state_lookup import UNKNOWN, place_among, value_at
-from .survey import Boosts, survey_of
 from .zero_variance import zero_variance
 
 
 def cost_tilt(model: JumpChain, events: Sequence[Event]) -> list[Formula] | None:
     """Favour the states from which much cost is to come."""
-    survey = survey_of(model, cycles=False)
-    return _favouring(model, events, survey.cost_boosts()) if survey else None
+    likely = likely_states_of(model, cycles=False)
+    return _favouring(model, events, likely.cost_tilt_weights()) if likely else None
 
 
 def cycle_tilt(model: JumpChain, events: Sequence[Event], measure: str, guided: bool) -> list[Formula] | None:
@@ -26,25 +26,25 @@ def cycle_tilt(model: JumpChain, events: Sequence[Event], measure: str, guided: 
     tilt = None
     if measure != "none":
         tilt = _zero_variance(model, events) if measure == "zero-variance" else _failure_biasing(model, events)
-    if not (guided and (survey := survey_of(model, cycles=True))):
+    if not (guided and (likely := likely_states_of(model, cycles=True))):
         return tilt
-    boosts = _favouring(model, events, survey.cost_boosts() if measure == "none" else hit_boosts(survey))
-    return [factor * boost for factor, boost in zip(tilt or [ONE] * len(events), boosts, strict=True)]
+    favours = _favouring(model, events, likely.cost_tilt_weights() if measure == "none" else hit_tilt_weights(likely))
+    return [factor * favour for factor, favour in zip(tilt or [ONE] * len(events), favours, strict=True)]
 
 
 def place_in(model: JumpChain, known: Mapping[State, float]) -> Formula:
     return place_among(np.array([components(model, state) for state in known], dtype=float).T)
 
 
-def _favouring(model: JumpChain, events: Sequence[Event], boosts: Boosts) -> list[Formula]:
+def _favouring(model: JumpChain, events: Sequence[Event], tilt_weights: TiltWeights) -> list[Formula]:
     """An outcome of which nothing is known is taken to be like the state that it comes from."""
-    place, ahead = place_in(model, boosts.ahead), list(boosts.ahead.values())
-    here, behind = value_at(place, ahead, 1.0), value_at(place, list(boosts.behind.values()), 0.0)
+    place, ahead = place_in(model, tilt_weights.ahead), list(tilt_weights.ahead.values())
+    here, behind = value_at(place, ahead, 1.0), value_at(place, list(tilt_weights.behind.values()), 0.0)
     return [(value_at(event.after([place])[0], ahead, here) + behind) / (here + behind) for event in events]
 
 
 def _zero_variance(model: JumpChain, events: Sequence[Event]) -> list[Formula]:
-    """In proportion to the chance of a hit from each outcome. Outside the solved states, chains follow their law."""
+    """In proportion to the chance of a hit from each outcome. Outside the solved states, nothing is tilted."""
     chain, known = events_of(model), zero_variance(model).chances
     (target,), (returned,) = chain.formulas("target"), chain.formulas("returned")
     place, values = place_in(model, known), np.array(list(known.values()))
@@ -69,7 +69,5 @@ def _failure_biasing(model: JumpChain, events: Sequence[Event]) -> list[Formula]
     count = total(failures)
     repairs = total(select(negation(fails), event.rate) for event, fails in zip(events, failures, strict=True))
     share = select(less(0.0, count), apply("maximum", 0.5, 1.0 - repairs / total(event.rate for event in events)))
-    return [
-        select(fails, share / count / event.rate, (1.0 - share) / repairs)
-        for event, fails in zip(events, failures, strict=True)
-    ]
+    pairs = zip(events, failures, strict=True)
+    return [select(fails, share / count / event.rate, (1.0 - share) / repairs) for event, fails in pairs]

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from ...models.base import JumpChain
-from ...models.events.chain import Event
-from ...models.events.formulas import ZERO, Formula, apply, select, setting, total
-from ...models.events.reading import events_of
+from ...models.formulas.events import Event
+from ...models.formulas.formula import ZERO, Formula, apply, select, setting, total
+from ...models.tracing.reading import events_of
 from ..keeping import ByContents, Reals
 from .features import features_of
 
@@ -25,7 +25,7 @@ class FittedValue(ByContents):
     Attributes
     ----------
     features
-        As `features.choose_features` gives them. Feature 0 is the constant 1.
+        As `features.features_of` takes them. Feature 0 is the constant 1.
     terms
         For each term, the two features that it multiplies, the lower first.
     ends, coefficients
@@ -46,9 +46,8 @@ class FittedValue(ByContents):
 
     @cached_property
     def _contents(self) -> tuple[object, ...]:
-        return tuple(
-            array.tobytes() for array in (self.features, self.terms, self.ends, self.coefficients, self.bounds)
-        )
+        arrays = self.features, self.terms, self.ends, self.coefficients, self.bounds
+        return tuple(array.tobytes() for array in arrays)
 
     def settings_until(self, end: float) -> np.ndarray:
         """The coefficients that hold just before that time."""

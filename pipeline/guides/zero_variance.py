@@ -20,7 +20,7 @@ class _ZeroVariance:
 
     With the true v this has no variance (L'Ecuyer and Tuffin 2012). Here v sums the paths through the states that
     lie on the most likely paths from the start, so the cost does not grow with the state space. Just outside, v is the
-    mean over a state's known neighbours, and from there the chain follows its own law until it comes back.
+    mean over a state's known neighbours, and from there the chain follows its own distribution until it comes back.
     """
 
     _EDGES, _EDGES_TO_FIND_TARGET = 600_000, 5_000_000
@@ -31,7 +31,7 @@ class _ZeroVariance:
         rates = graph.rates()[inside]
         within = sparse.csr_array(rates[:, inside].multiply(~np.isin(inside, returns)))
         hit, returned = rates[:, hits].sum(axis=1), rates[:, returns].sum(axis=1)
-        # Jumps out of the region are left out, as if the chain stayed where it is.
+        # Jumps out of the truncated space are left out, as if the chain stayed where it is.
         values = np.nan_to_num(self._solve(within, hit, returned + 1e-12 * rates.sum(axis=1)))
         # Only a proof that the target is out of reach could justify 0.
         self._floor = float(values[values > 0.0].min(initial=1.0))
@@ -40,7 +40,7 @@ class _ZeroVariance:
         known |= dict.fromkeys(hits, 1.0) | dict.fromkeys(returns, 0.0)
         self._known = {graph.states[number]: value for number, value in known.items()}
         self._inside = {graph.states[number] for number in inside}
-        self._border: dict[State, float] = {}
+        self._frontier: dict[State, float] = {}
         self.chances = {graph.states[number]: value for number, value in zip(inside, solved, strict=True)}
 
     def _search(self) -> tuple[Graph, list[int], list[int], list[int]]:
@@ -100,11 +100,11 @@ class _ZeroVariance:
         return {x: weight for x, weight in weighted.items() if weight > 0.0} or rates
 
     def _value(self, state: State) -> float:
-        if state not in self._known and state not in self._border:
+        if state not in self._known and state not in self._frontier:
             known = [(rate, self._known[x]) for x, rate in outcomes(self._model, state).items() if x in self._known]
             mean = math.fsum(rate * value for rate, value in known) / (math.fsum(rate for rate, _ in known) or 1.0)
-            self._border[state] = max(mean, self._floor)
-        return self._known[state] if state in self._known else self._border[state]
+            self._frontier[state] = max(mean, self._floor)
+        return self._known[state] if state in self._known else self._frontier[state]
 
 
 zero_variance = lru_cache(maxsize=4)(_ZeroVariance)

@@ -8,9 +8,9 @@ from .family import PointSet, picked
 
 
 @kernel
-def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+def _randomize(constants: np.ndarray, state: np.ndarray, seed: np.uint64, step: int, live: int) -> int:
     for dimension in range(len(state)):
-        state[dimension, 0] = word(key, dimension)
+        state[dimension, 0] = word(seed, dimension)
     return 0
 
 

@@ -48,7 +48,7 @@ def prime_below(k: int) -> int:
 
 
 @kernel
-def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+def _randomize(constants: np.ndarray, state: np.ndarray, seed: np.uint64, step: int, live: int) -> int:
     for dimension in range(len(state)):
         given, row = constants[dimension], state[dimension]
         z, n, growth, power = given[_Z], given[_N], given[_GROWTH], step
@@ -57,7 +57,8 @@ def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: i
         fraction, rest = u64(0), z
         for _ in range(4):  # ⌊2^64 z / n⌋ by long division
             fraction, rest = fraction << u64(16) | (rest << u64(16)) // n, (rest << u64(16)) % n
-        row[_Z], row[_N], row[_BAKER], row[_FRACTION], row[_SHIFT] = z, n, given[_BAKER], fraction, word(key, dimension)
+        row[_Z], row[_N], row[_FRACTION] = z, n, fraction
+        row[_BAKER], row[_SHIFT] = given[_BAKER], word(seed, dimension)
     return 0
 
 

@@ -60,7 +60,7 @@ def _tabulate(row: np.ndarray, live: int) -> None:
 
 
 @kernel
-def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+def _randomize(constants: np.ndarray, state: np.ndarray, seed: np.uint64, step: int, live: int) -> int:
     """A random lower triangular matrix (Matoušek 1998), if asked for, and a digital shift.
 
     Constants with more rows than the state are those of a classical set, where each step has its own coordinates.
@@ -70,7 +70,7 @@ def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: i
     while live >> depth:
         depth += 1
     for dimension in range(len(state)):
-        columns, row, stream = constants[first + dimension], state[dimension], word(key, dimension)
+        columns, row, stream = constants[first + dimension], state[dimension], word(seed, dimension)
         for j in range(depth):
             row[j] = u64(0) if columns[_SCRAMBLED] else columns[j]
         for bit in range(depth if columns[_SCRAMBLED] else 0):
@@ -85,7 +85,7 @@ def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: i
 
 
 @kernel
-def _advance_sequence(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+def _advance_sequence(constants: np.ndarray, state: np.ndarray, seed: np.uint64, step: int, live: int) -> int:
     """Points step·m to (step + 1)·m − 1 of the sequence, ordered by their first coordinate.
 
     That coordinate reverses the bits of the index, so the rank picks the second one's columns in reverse.
@@ -166,13 +166,13 @@ def _count(state: np.ndarray, low: int, high: int, bounds: np.ndarray, out: np.n
     row = state[0]
     first, last = _point(row, low) ^ row[_SHIFT], _point(row, high) ^ row[_SHIFT]
     for i in range(len(bounds)):
-        whole = grid_bound(bounds[i])
-        bound, lower, upper, total, bit = u64(whole) << u64(64 - BITS), first, last, 0, 0
+        integer = grid_bound(bounds[i])
+        bound, lower, upper, total, bit = u64(integer) << u64(64 - BITS), first, last, 0, 0
         reduced = row[_SHIFT] ^ bound
         while (low ^ high) >> bit:
             in_low, in_high, column = -(low >> bit & 1), -(high >> bit & 1), row[u64(_ORDERED + bit)]
             lower, upper = lower ^ column & u64(in_low), upper ^ column & u64(in_high)
-            sure, near = whole >> BITS - bit, bound ^ reduced
+            sure, near = integer >> BITS - bit, bound ^ reduced
             total += (sure + ((near ^ upper) < bound) & in_high) - (sure + ((near ^ lower) < bound) & in_low)
             reduced ^= row[u64(bit)] & u64(np.int64(reduced << u64(bit)) >> 63)
             bit += 1

@@ -23,11 +23,11 @@ def _constants(chains: int, dimensions: int) -> np.ndarray:
 
 
 @kernel
-def _randomize(constants: np.ndarray, state: np.ndarray, key: np.uint64, step: int, live: int) -> int:
+def _randomize(constants: np.ndarray, state: np.ndarray, seed: np.uint64, step: int, live: int) -> int:
     for dimension in range(len(state)):
         for setting in range(_ORDER):
             state[dimension, setting] = constants[dimension, setting]
-        state[dimension, _ORDER], state[dimension, _JITTER] = word(key, STRATA_STREAM), word(key, dimension)
+        state[dimension, _ORDER], state[dimension, _JITTER] = word(seed, STRATA_STREAM), word(seed, dimension)
     return 0
 
 

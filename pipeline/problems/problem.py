@@ -14,16 +14,17 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from pydantic import BaseModel
 
+from ...models.base import output_names
 from ...models.budget import Budget
-from ...models.formats.file_models import notes_of
+from ...models.query import query_of
 from ..errors import MethodError
 from ..estimates import Estimate
-from ..summaries import COMMON_FIELDS, Influence, Summaries
-from .engine_choice import Demand, with_engine
-from .job import Job, OptionsT, Request
-from .pilots import Pilots
-from .revisions import raised
-from .sort_choice import FIRST_AUTO, Trial, choose_sort
+from ..job import Job, OptionsT, Request
+from ..pilots.engine_choice import Demand, with_engine
+from ..pilots.memo import Pilots
+from ..pilots.sort_choice import FIRST_AUTO, Trial, choose_sort
+from ..revisions import raised
+from ..summaries import COMMON_FIELDS, Influence, Summaries, influence_on_mean
 
 MAIN = "main"
 """The role of a problem that has only one."""
@@ -31,10 +32,10 @@ MAIN = "main"
 Dims = tuple[str, ...]
 Roles = Mapping[str, Summaries]
 Simulator = Callable[[np.uint64], tuple[int, Sequence[Any]]]
-"""From a key to the work of that randomization and the values of its fields."""
+"""From a seed to the work of that randomization and the values of its fields."""
 
 
-class Facts(BaseModel):
+class PlanFacts(BaseModel):
     """The facts that every problem has. A field that is added must have a default, which old stores then get.
 
     Attributes
@@ -62,7 +63,7 @@ class Facts(BaseModel):
     sort: str = ""
 
 
-def settled(job: Job[OptionsT], facts: Facts | None) -> Job[OptionsT]:
+def settled(job: Job[OptionsT], facts: PlanFacts | None) -> Job[OptionsT]:
     """The job on the engine and with the sort that these facts name. So a cell with stored rows keeps its method."""
     if facts is None:
         return job
@@ -70,7 +71,7 @@ def settled(job: Job[OptionsT], facts: Facts | None) -> Job[OptionsT]:
     return replace(job, compiled=facts.compiled, chosen_sort=(facts.sort or FIRST_AUTO) if is_automatic else "")
 
 
-FactsT = TypeVar("FactsT", bound=Facts)
+FactsT = TypeVar("FactsT", bound=PlanFacts)
 SetupT = TypeVar("SetupT")
 
 
@@ -213,7 +214,7 @@ class Problem(ABC, Generic[OptionsT, FactsT, SetupT]):
             chosen = choose_sort(job, trial, self.fits_sorts, pilots) if self.heeds_sort(job) else "key"
             job = replace(job, chosen_sort=chosen)
         plan = self.plan(job, needs, pilots)
-        notes = (*notes_of(job.model), *plan.facts.notes)
+        notes = (*query_of(job.model).notes, *plan.facts.notes)
         choices = {"compiled": job.compiled, "sort": job.chosen_sort, "notes": notes}
         return CellPlan(plan.roles, plan.facts.model_copy(update=choices))
 
@@ -221,10 +222,10 @@ class Problem(ABC, Generic[OptionsT, FactsT, SetupT]):
         plan = self.plan(job, Request(), pilots)
         simulators = {name: self.simulator(job, role.setup) for name, role in plan.roles.items()}
 
-        def run(key: np.uint64) -> tuple[int, np.ndarray]:
+        def run(seed: np.uint64) -> tuple[int, np.ndarray]:
             roles = {}
             for name, simulate in simulators.items():
-                work, fields = simulate(key)
+                work, fields = simulate(seed)
                 row = np.concatenate([work, 0.0, *fields], axis=None)
                 roles[name] = Summaries.of(row[None], plan.roles[name].layout, self.pooled)
             work = sum(int(rows.work.item()) for rows in roles.values())
@@ -251,7 +252,7 @@ class Problem(ABC, Generic[OptionsT, FactsT, SetupT]):
 
     def outputs(self, job: Job[OptionsT]) -> tuple[str, ...]:
         """The labels of the dimension `output`, which the results need even if the plan fails."""
-        return ()
+        return output_names(job.model) if "output" in self.dimensions else ()
 
     def counts(self, facts: FactsT, replications: int) -> dict[str, int]:
         """How many randomizations each role takes. No count falls as the replications grow."""
@@ -281,6 +282,8 @@ class Problem(ABC, Generic[OptionsT, FactsT, SetupT]):
     def own_estimates(self, roles: Roles, facts: FactsT) -> dict[str, np.ndarray]:
         """For each role, what each of its randomizations estimates by itself, along the first axis."""
 
-    @abstractmethod
     def influences(self, roles: Roles, facts: FactsT, request: Request) -> dict[str, Influence]:
-        """For each role, the pull of its randomizations on the main estimate."""
+        """For each role, the influence of its randomizations on the main estimate. By default, that is a mean."""
+        own = self.own_estimates(roles, facts)[MAIN]
+        groups, influences = influence_on_mean(roles[MAIN], own.reshape(len(own), -1))
+        return {MAIN: Influence(groups, influences if self.dimensions else influences.ravel())}

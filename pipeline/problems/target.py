@@ -10,12 +10,13 @@ from ...models.budget import Budget
 from ...models.errors import TooManyStates
 from ...models.exact import hitting_time_of
 from ...models.exact.hitting import HittingTime
+from ...models.query import cycle_query
 from ..errors import MethodError
 from ..estimates import Estimate, sample_mean
-from ..guides.cycle_survey import longest_wait, sampling_flaw
-from ..guides.survey import Outlook, survey_of
+from ..guides.likely_cycles import longest_wait, sampling_flaw
+from ..guides.likely_states import RareJumps, likely_states_of
 from ..guides.zero_variance import zero_variance
-from .job import Job
+from ..job import Job
 
 RESTARTS = "Times to the target take the chain to be back at start wherever returned(state) holds."
 
@@ -23,42 +24,44 @@ _NOTABLE_SPREAD = 0.15
 
 
 def check_job(job: Job[Any], problem: str) -> None:
-    """Refuse a model with no target, and the points that serve only means."""
+    """Refuse a model with no target, a recurrence whose cycles have no end, and the points that serve only means."""
     if not declares(job.model, "target"):
         raise MethodError(f'problem = "{problem}" needs a method target(state) in {type(job.model).__name__}.')
+    if problem != "reach" and not (declares(job.model, "returned") or cycle_query(job.model).lists_jumps):
+        raise MethodError(f'problem = "{problem}" needs a method returned(state) in {type(job.model).__name__}.')
     if not job.method.family.random:
         raise MethodError(f"Point set '{job.point_set}' is not random, and serves only problem = \"mean\".")
 
 
 @dataclass(frozen=True)
-class CycleForesight:
-    """What solving a region of the chain says about the length of its cycles.
+class CycleDiagnosis:
+    """What solving the likeliest states says about the length of its cycles.
 
     `longest_cycle` and `longest_path` are expected times to a cycle's end and to the target, from the worst state.
     """
 
-    outlook: Outlook
+    rare_jumps: RareJumps
     skips_loops: bool
     longest_cycle: float
     longest_path: float
     notes: tuple[str, ...]
 
 
-def cycle_foresight(job: Job[Any], tolerated_trap: float) -> CycleForesight | None:
+def diagnose_cycles(job: Job[Any], tolerated_trap: float) -> CycleDiagnosis | None:
     """Look for rare states in which much time is spent, and for closed classes."""
-    if (survey := survey_of(job.model, cycles=True)) is None:
+    if (likely := likely_states_of(job.model, cycles=True)) is None:
         return None
     mend = "Add a jump out of it, or make returned(state) or target(state) true there."
-    notes = survey.check_for_traps(tolerated_trap, mend)
-    cycle, path = longest_wait(survey, whole_paths=False), longest_wait(survey, whole_paths=True)
-    outlook = survey.costs()
-    return CycleForesight(outlook, outlook.guided or survey.lingers(), cycle, path, notes)
+    notes = likely.check_for_traps(tolerated_trap, mend)
+    cycle, path = longest_wait(likely, whole_paths=False), longest_wait(likely, whole_paths=True)
+    rare_jumps = likely.costs()
+    return CycleDiagnosis(rare_jumps, rare_jumps.guided or likely.lingers(), cycle, path, notes)
 
 
 def zero_variance_flaw(job: Job[Any]) -> float:
     """The share of the chains under zero-variance sampling that may yet differ from the rest; 1 if it is not known."""
-    survey = survey_of(job.model, cycles=True)
-    return sampling_flaw(survey, zero_variance(survey.model)) if survey else 1.0
+    likely = likely_states_of(job.model, cycles=True)
+    return sampling_flaw(likely, zero_variance(likely.model)) if likely else 1.0
 
 
 def unseen_share(flaw: float, chains: int) -> float:
@@ -94,17 +97,18 @@ def caveats(model: Model) -> tuple[str, ...]:
 class Known:
     """The exact probability of the target within a cycle and mean time to it: as declared, solved, or else NaN.
 
-    `law` is the solved hitting time, if there is one. Where both numbers are declared, it is solved only if wanted.
+    `distribution` is the solved hitting time, if there is one. Where both numbers are declared, it is solved only if
+    wanted.
     """
 
-    def __init__(self, model: Model, budget: Budget, wants_law: bool) -> None:
+    def __init__(self, model: Model, budget: Budget, wants_distribution: bool) -> None:
         declared = model.exact()
-        self.law: HittingTime | None = None
+        self.distribution: HittingTime | None = None
         self.gave_up = False
-        if wants_law or not {"probability", "mean_time"} <= declared.keys():
+        if wants_distribution or not {"probability", "mean_time"} <= declared.keys():
             try:
-                self.law = hitting_time_of(model, budget)
+                self.distribution = hitting_time_of(model, budget)
             except TooManyStates:
                 self.gave_up = True
-        self.probability = declared.get("probability", self.law.probability if self.law else np.nan)
-        self.mean_time = declared.get("mean_time", self.law.mean if self.law else np.nan)
+        self.probability = declared.get("probability", self.distribution.probability if self.distribution else np.nan)
+        self.mean_time = declared.get("mean_time", self.distribution.mean if self.distribution else np.nan)

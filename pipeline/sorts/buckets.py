@@ -112,12 +112,12 @@ def deal(chains: np.ndarray, key_row: int, at: int, size: int, pool: Pool, bucke
 
 
 @kernel
-def take_out(pool: Pool, buckets: Buckets, bucket: int, goal: np.ndarray) -> int:
-    """Move a bucket's chains to the goal's first columns, in the order that they came, and return their number."""
+def take_out(pool: Pool, buckets: Buckets, bucket: int, destination: np.ndarray) -> int:
+    """Move a bucket's chains to the destination's first columns, in their old order, and return their number."""
     count, chunk = buckets.full[bucket] + buckets.place[bucket] % CHUNK, buckets.first[bucket]
     for at in range(0, count + 1, CHUNK):
-        for row in range(len(goal)):
-            old, new = pool.columns[row, chunk * CHUNK :], goal[row, at:]
+        for row in range(len(destination)):
+            old, new = pool.columns[row, chunk * CHUNK :], destination[row, at:]
             for i in range(min(CHUNK, count - at)):
                 new[i] = old[i]
         pool.free[pool.counters[FREE]] = chunk

@@ -12,32 +12,32 @@ _BLOCK = 256
 
 
 @kernel
-def curve_positions(packed: np.ndarray, axes: int, bits: int, cells: np.ndarray) -> None:
-    """Replace each cell, whose coordinates are packed into a whole number, by how far along the curve it lies.
+def curve_positions(packed: np.ndarray, axes: int, bits: int, boxes: np.ndarray) -> None:
+    """Replace each box, whose coordinates are packed into an integer, by how far along the curve it lies.
 
-    This is the method of Skilling (2004), with the loop over the cells innermost so that it vectorizes.
+    This is the method of Skilling (2004), with the loop over the boxes innermost so that it vectorizes.
     """
     n = len(packed)
     for axis in range(axes):
-        own = cells[axis * n :]
+        own = boxes[axis * n :]
         for i in range(n):
             own[i] = packed[i] >> axis * bits & (1 << bits) - 1
     for level in range(bits - 1, 0, -1):
         bit, lower = u32(1 << level), u32((1 << level) - 1)
         for i in range(n):
-            cells[i] ^= lower if cells[i] & bit else u32(0)
+            boxes[i] ^= lower if boxes[i] & bit else u32(0)
         for axis in range(1, axes):
-            own = cells[axis * n :]
+            own = boxes[axis * n :]
             for i in range(n):
-                first, other = cells[i], own[i]  # Reading either after a write would keep the loop scalar.
+                first, other = boxes[i], own[i]  # Reading either after a write would keep the loop scalar.
                 reflects = other & bit != 0
                 swap = u32(0) if reflects else u32((first ^ other) & lower)
                 own[i] = other ^ swap
-                cells[i] = first ^ (lower if reflects else swap)
+                boxes[i] = first ^ (lower if reflects else swap)
     for i in range(n):
         packed[i] = 0
     for axis in range(axes):
-        own = cells[axis * n :]
+        own = boxes[axis * n :]
         for level in range(bits):
             bit, place = u32(1 << level), 1 << level * axes + axes - 1 - axis
             for i in range(n):
@@ -67,10 +67,10 @@ def _order(keys: np.ndarray, settings: np.ndarray, order: np.ndarray, reals: np.
             rank = rank if key == before else i
             packed[order[i]] += np.int64((rank << bits) / n) << axis * bits
             before = key
-    cells = indices[FIRST_OWN]
-    block = min(_BLOCK, len(cells) // axes)
+    boxes = indices[FIRST_OWN]
+    block = min(_BLOCK, len(boxes) // axes)
     for start in range(0, n, block):
-        curve_positions(packed[start : min(start + block, n)], axes, bits, cells)
+        curve_positions(packed[start : min(start + block, n)], axes, bits, boxes)
     for i in range(n):
         positions[i] = packed[i]
     sort_order(positions, order, reals, indices)

@@ -62,7 +62,7 @@ def _sorted(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 def network(size: int) -> Kernel:
-    """``sort(source, goal, start, count)``, which reads and writes `size` places from `start`, whatever the count."""
+    """``sort(source, destination, start, count)``, which touches `size` places from `start`, whatever the count."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def vectors(array: Any) -> list[Any]:
@@ -70,14 +70,15 @@ def network(size: int) -> Kernel:
             starts = (builder.gep(first, [ir.IntType(64)(at)]) for at in range(0, size, LANES))
             return [builder.bitcast(start, _VECTOR.as_pointer()) for start in starts]
 
-        whole = ir.VectorType(ir.IntType(32), LANES)
-        count = builder.insert_element(whole(None), builder.trunc(arguments[3], whole.element), whole.element(0))
-        count, rows = builder.shuffle_vector(count, count, whole(None)), []
+        integer = ir.VectorType(ir.IntType(32), LANES)
+        count = builder.insert_element(integer(None), builder.trunc(arguments[3], integer.element), integer.element(0))
+        count, rows = builder.shuffle_vector(count, count, integer(None)), []
         for row, pointer in enumerate(vectors(arguments[0])):
-            used = builder.icmp_signed("<", whole(list(range(LANES * row, LANES * (row + 1)))), count)
+            used = builder.icmp_signed("<", integer(list(range(LANES * row, LANES * (row + 1)))), count)
             rows.append(builder.select(used, builder.load(pointer, align=8), _VECTOR([math.inf] * LANES)))
         for row, pointer in zip(_sorted(builder, rows), vectors(arguments[1]), strict=True):
             builder.store(row, pointer, align=8)
         return context.get_dummy_value()
 
-    return intrinsic(lambda _, source, goal, start, count: (types.none(REALS, REALS, INTEGER, INTEGER), generate))
+    signature = types.none(REALS, REALS, INTEGER, INTEGER)
+    return intrinsic(lambda _, source, destination, start, count: (signature, generate))

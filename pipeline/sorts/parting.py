@@ -26,8 +26,8 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     bounds = builder.shuffle_vector(bound, bound, _VECTOR(None))
     entries, own_ranks = (builder.load(vector_at(array, start), align=4) for array in (listed, ranks))
     is_left = builder.icmp_unsigned("<", own_ranks, bounds)
-    for mask, goal in ((is_left, vector_at(listed, left)), (builder.not_(is_left), vector_at(others, right))):
-        builder.store(builder.call(compress, [entries, mask, _VECTOR(ir.Undefined)]), goal, align=4)
+    for mask, destination in ((is_left, vector_at(listed, left)), (builder.not_(is_left), vector_at(others, right))):
+        builder.store(builder.call(compress, [entries, mask, _VECTOR(ir.Undefined)]), destination, align=4)
     return builder.zext(builder.ctpop(builder.bitcast(is_left, ir.IntType(LANES))), ir.IntType(64))
 
 

@@ -1,8 +1,8 @@
 """A stable sort of real keys in linear time.
 
-One pass deals the keys into cells of equal width, about sixteen to a cell. Neighbouring cells with up to 128 keys
-between them go through a sorting network, and a fuller cell is dealt out again over its own range. Integer keys
-get a cell each, which makes this a counting sort. To find the order of the keys, each one's index is written into
+One pass deals the keys into slots of equal width, about sixteen to a slot. Neighbouring slots with up to 128 keys
+between them go through a sorting network, and a fuller slot is dealt out again over its own range. Integer keys
+get a slot each, which makes this a counting sort. To find the order of the keys, each one's index is written into
 its lowest bits.
 """
 
@@ -20,14 +20,14 @@ u32, u64 = np.uint32, np.uint64
 LEAF = SLACK
 _sort_16, _sort_64, _sort_128 = network(16), network(64), network(LEAF)
 _ONE_PASS = 2**17
-"""Longer arrays are first dealt into few cells, whose ends stay in the cache and which then fit in it."""
+"""Longer arrays are first dealt into few slots, whose ends stay in the cache and which then fit in it."""
 _LARGEST, _LEAST_NORMAL = 1.7976931348623157e308, 2.0**-1022
 _MAGNITUDE = 2**63 - 1
 
 SPARE, WORDS, GATHERED, FIRST_DERIVED, SECOND_DERIVED = range(5)
 """The rows of `Workspace.reals`. This module takes two, `refine` one, and the rest hold keys that a sort derives."""
 
-CELL_OF, CELL_ENDS, STACK, MOVES, BEFORE, FIRST_OWN = range(6)
+SLOT_OF, CELL_ENDS, STACK, MOVES, BEFORE, FIRST_OWN = range(6)
 OWN_ROWS = 8
 """The rows of `Workspace.indices`. This module takes three, `refine` two, and the rest are a sort's own."""
 
@@ -112,19 +112,19 @@ def _first_tie(words: np.ndarray, mask: int) -> int:
 
 
 @kernel
-def _leaf(source: np.ndarray, goal: np.ndarray, start: int, count: int) -> None:
+def _leaf(source: np.ndarray, destination: np.ndarray, start: int, count: int) -> None:
     if count > 64:
-        _sort_128(source, goal, start, count)
+        _sort_128(source, destination, start, count)
     elif count > 16:
-        _sort_64(source, goal, start, count)
+        _sort_64(source, destination, start, count)
     elif count:
-        _sort_16(source, goal, start, count)
+        _sort_16(source, destination, start, count)
 
 
 @inline
-def _copy(source: np.ndarray, goal: np.ndarray, count: int) -> None:
+def _copy(source: np.ndarray, destination: np.ndarray, count: int) -> None:
     for i in range(count):
-        goal[i] = source[i]
+        destination[i] = source[i]
 
 
 @kernel
@@ -138,18 +138,18 @@ def _sort(words: np.ndarray, low: int, high: int, mask: int, spare: np.ndarray, 
     waiting = depth = 0
     while True:
         part, n = words[low:high], high - low
-        cells = _deal(part, mask, depth, spare, indices[CELL_OF, :n], ends)
+        slots = _deal(part, mask, depth, spare, indices[SLOT_OF, :n], ends)
         beyond = spare[len(spare) - LEAF :]
         _copy(words[high:], beyond, LEAF)
         first = done = 0
-        for cell in range(cells):
-            end = np.int64(ends[cell])
+        for slot in range(slots):
+            end = np.int64(ends[slot])
             if end - first > LEAF:
                 _leaf(spare, part, first, done - first)
                 first = done
                 if end - first > LEAF:
                     _copy(spare[first:], part[first:], end - first)
-                    if cell:  # Cell 0 holds only the least key.
+                    if slot:  # Slot 0 holds only the least key.
                         stack[waiting], stack[waiting + 1], stack[waiting + 2] = low + first, low + end, depth + 1
                         waiting += 3
                     first = end
@@ -169,38 +169,38 @@ def _ordered(bits: int) -> int:
 
 
 @kernel
-def _deal(words: np.ndarray, mask: int, depth: int, dealt: np.ndarray, cell_of: np.ndarray, ends: np.ndarray) -> int:
-    """Deal words into cells, keeping their order within each. Returns the number of cells, or 0 if all are tied."""
+def _deal(words: np.ndarray, mask: int, depth: int, dealt: np.ndarray, slot_of: np.ndarray, ends: np.ndarray) -> int:
+    """Deal words into slots, keeping their order within each. Returns the number of slots, or 0 if all are tied."""
     n, least, most = len(words), _MAGNITUDE, -_MAGNITUDE
     for i in range(n):
         rank = _ordered(bits_of(words[i]) & ~mask)
         least, most = min(least, rank), max(most, rank)
     if least == most:
         return 0
-    cells = n >> (4 if n <= _ONE_PASS else 13)
+    slots = n >> (4 if n <= _ONE_PASS else 13)
     low = real_of(_ordered(least))
-    scale = (cells - 2) / (real_of(_ordered(most)) - low)
+    scale = (slots - 2) / (real_of(_ordered(most)) - low)
     if depth < 3 and 0.0 < scale < math.inf:
         for i in range(n):
             word = real_of(bits_of(words[i]) & ~mask)
-            cell_of[i] = np.int32((word - low) * scale) + (_ordered(bits_of(word)) != least)
+            slot_of[i] = np.int32((word - low) * scale) + (_ordered(bits_of(word)) != least)
     else:
         # Cells of equal width in the bits, which is a logarithmic scale, bound the depth for any tail.
         shift = u64(0)
-        while (u64(most) - u64(least)) >> shift > u64(cells - 2):
+        while (u64(most) - u64(least)) >> shift > u64(slots - 2):
             shift += u64(1)
         for i in range(n):
             offset = u64(_ordered(bits_of(words[i]) & ~mask)) - u64(least)
-            cell_of[i] = (offset >> shift) + u64(offset != u64(0))
-    for cell in range(cells):
-        ends[cell] = 0
+            slot_of[i] = (offset >> shift) + u64(offset != u64(0))
+    for slot in range(slots):
+        ends[slot] = 0
     for i in range(n):
-        ends[cell_of[i]] += u32(1)
+        ends[slot_of[i]] += u32(1)
     total = u32(0)
-    for cell in range(cells):
-        total, ends[cell] = u32(total + ends[cell]), total
+    for slot in range(slots):
+        total, ends[slot] = u32(total + ends[slot]), total
     for i in range(n):
-        cell = cell_of[i]
-        place = ends[cell]
-        ends[cell], dealt[place] = place + u32(1), words[i]
-    return cells
+        slot = slot_of[i]
+        place = ends[slot]
+        ends[slot], dealt[place] = place + u32(1), words[i]
+    return slots

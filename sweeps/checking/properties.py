@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -16,26 +16,26 @@ from ...models.formats.file_models import Asked, FileModel, parameter_names, rea
 from ...models.formats.language.scope import nearest
 from ...models.formats.properties.files import read_properties
 from ..errors import SweepError
+from ..execution.local_cluster import local_client
+from ..execution.schedulers import open_scheduler
+from ..execution.signals import Interrupted
 from ..reading.model_files import class_of, properties_of
 from ..reading.paths import from_home
 from ..reading.settings import read_settings
-from ..running.local_cluster import local_client
-from ..running.schedulers import open_scheduler
-from ..running.signals import Interrupted
 from ..running.stages import How, StorePath
 from .answers import Answer
-from .pursuit import Aim
-from .rounds import PropertyRounds, Terms
+from .rounds import CheckTerms, PropertyRounds
+from .stopping import Aim
 
 
-def terms_of(aim: Aim, settings: dict[str, Any], how: How, progress: bool) -> Terms:
+def terms_of(aim: Aim, settings: dict[str, Any], how: How, progress: Callable[[Answer], None] | None) -> CheckTerms:
     """Checked."""
     if not 0.0 < aim.precision < 1.0:
         raise SweepError(f"precision = {aim.precision:g} must lie between 0 and 1. For ±5%, give 0.05.")
     if math.isnan(aim.seconds) or aim.seconds <= 0.0:
         raise SweepError(f"seconds = {aim.seconds:g} must be above 0.")
     read_settings({"problem": "mean"} | settings)
-    return Terms(aim, settings, replace(how, progress=progress and sys.stderr.isatty()), progress)
+    return CheckTerms(aim, settings, replace(how, progress=progress is not None and sys.stderr.isatty()), progress)
 
 
 def answer_all(
@@ -43,14 +43,13 @@ def answer_all(
     properties: StorePath,
     names: Sequence[str],
     constants: dict[str, list[Any]],
-    terms: Terms,
+    terms: CheckTerms,
     out: StorePath | None,
 ) -> list[Answer]:
     """A property that is refused gets a failure. If nothing could even be tried, the first refusal is raised."""
     kinds = _classes(model, properties, names, constants)
-    rounds = {
-        title: PropertyRounds(title, kind, constants, terms) for title, kind in kinds.items() if isinstance(kind, type)
-    }
+    readable = {title: kind for title, kind in kinds.items() if isinstance(kind, type)}
+    rounds = {title: PropertyRounds(title, kind, constants, terms) for title, kind in readable.items()}
     answers: list[Answer] = []
     with ExitStack() as stack:
         stores = _stores(kinds, os.fspath(out or stack.enter_context(tempfile.TemporaryDirectory())))

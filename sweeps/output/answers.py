@@ -1,6 +1,7 @@
 """The answers to properties: as a table, as CSV and as a Dataset."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,10 +16,12 @@ from .tables import csv_text
 _MOST_DIGITS = 12
 
 
-def progress_line(answer: Answer) -> str:
-    if answer.failure:
-        return f"{_title(answer)}: failed"
-    return f"{_title(answer)}: {_shown(answer, answer.estimate)} {_precision(answer)}, {answer.chains:,} chains"
+def print_progress(answer: Answer) -> None:
+    """Tell of a round on standard error."""
+    outcome = "failed"
+    if not answer.failure:
+        outcome = f"{_shown(answer, answer.estimate)} {_precision(answer)}, {answer.chains:,} chains"
+    print(f"{_title(answer)}: {outcome}", file=sys.stderr, flush=True)
 
 
 def answers_text(answers: Sequence[Answer], constants: Mapping[str, list[Any]], confidence: float) -> str:

@@ -149,6 +149,22 @@ def plot_course(results: Results, ax: Axes | None = None) -> Axes:
     return _finished(ax)
 
 
+def plot_paths(paths: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The sample paths that `paths` gives, or a selection from them, with a colour for each variable."""
+    if not (isinstance(paths, xr.Dataset) and "state" in paths and "t" in paths["state"].dims):
+        raise SweepError("plot_paths needs 'state' along 't'. Give it what paths(model, times) returns.")
+    states = paths["state"].expand_dims([dim for dim in ("path", "variable") if dim not in paths.dims])
+    states = states.transpose("variable", "t", "path")
+    names = list(map(as_text, states["variable"].values))
+    ax = _axes(ax, "time $t$", names[0] if len(names) == 1 else "state")
+    for number, (name, own) in enumerate(zip(names, states.values, strict=True)):
+        colour = _COLOURS[number % len(_COLOURS)]
+        lines = ax.plot(states["t"], own, color=colour, lw=0.8, alpha=0.6, drawstyle="steps-post")
+        if 1 < len(names) <= len(_COLOURS):
+            lines[0].set_label(name)
+    return _finished(ax)
+
+
 def plot_errors(
     results: Results,
     ax: Axes | None = None,

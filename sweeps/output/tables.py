@@ -55,11 +55,8 @@ def table(results: Results, format: Literal["text", "csv", "latex"] = "text", *,
 
 def estimates_in(results: xr.Dataset) -> list[str]:
     """The variables that have an interval."""
-    return [
-        str(name)
-        for name in results.data_vars
-        if {companion(str(name), part) for part in ("ci_low", "std_error")} <= results.keys()
-    ]
+    names = map(str, results.data_vars)
+    return [name for name in names if {companion(name, part) for part in ("ci_low", "std_error")} <= results.keys()]
 
 
 def has_only_errors(results: xr.Dataset) -> bool:
@@ -187,12 +184,9 @@ def _csv_cell(value: Any) -> Any:
 def _csv(results: xr.Dataset, name: str) -> str:
     first = [name, *(companion(name, part) for part in ("std_error", "ci_low", "ci_high", "exact"))]
     others = tuple(other for other in estimates_in(results) if other not in (name, "estimate"))
-    rest = [
-        str(key) for key in results.data_vars if key not in ("warning", "failure") and not str(key).startswith(others)
-    ]
-    rest = (
-        rest if name == "estimate" else [key for key in rest if key.startswith(name) or key in ("completed", "missing")]
-    )
+    rest = [key for key in map(str, results.data_vars) if not (key in ("warning", "failure") or key.startswith(others))]
+    if name != "estimate":
+        rest = [key for key in rest if key.startswith(name) or key in ("completed", "missing")]
     _, columns = _columns(results, name, [*first, *rest, "warning", "failure"])
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return csv_text([columns, *rows])

@@ -6,7 +6,7 @@ import math
 import xarray as xr
 
 from ...pipeline.problems import PROBLEMS
-from ..running.progress import duration
+from ..execution.progress import duration
 from .advice import advice
 from .best import method_names
 from .notices import notices, printable, wrapped

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...models.budget import Budget
 from ...models.errors import ModelError
+from ...pipeline.job import Job, Request
 from ...pipeline.keeping import to_text
 from ...pipeline.problems import PROBLEMS
-from ...pipeline.problems.job import Job, Request
 from ...pipeline.problems.problem import Exact
 from ..errors import SweepError
-from ..running.runner import Runner, Slot
-from ..running.tasks import Call, Errand, Errands, Things
+from ..execution.runner import Runner, Slot
+from ..execution.tasks import Call, CallQueue, PendingCall, Things
 from .manifest import ExactRecord, place_key, without_nan
 from .plan import Plan, PlannedCell
 
@@ -37,7 +37,7 @@ def add_exact_values(plan: Plan, runner: Runner) -> None:
     for cell in plan.cells:
         options = [getattr(cell.job.options, name) for name in plan.problem.exact_options]
         alike[cell.job.model, repr(options)].append(cell)
-    errands = Errands()
+    pending_calls = CallQueue()
     for cells in alike.values():
         budget = plan.sweep.settings.exact * (_SHARED_OPERATIONS / min(len(alike), _MOST_SHARES) + _steps(cells))
         points = {place_key(at): at for at in (manifest.point_of(cell.record) for cell in cells)}
@@ -48,10 +48,10 @@ def add_exact_values(plan: Plan, runner: Runner) -> None:
         depends_on = [plan.version(job.model), vars(manifest.request), job.compiled, budget]
         slot = Slot(runner.kept, ExactRecord, ["exact", cells[0].point.values], depends_on)
         if (kept := slot.get()) is None:
-            errands.add(_errand(plan, job, budget, slot, enter))
+            pending_calls.add(_pending_call(plan, job, budget, slot, enter))
         else:
             enter(kept)
-    runner.work_off(errands, Things("exact solution", "exact solutions"))
+    runner.work_off(pending_calls, Things("exact solution", "exact solutions"))
     manifest.exact = [records[key] for key in sorted(records)]
 
 
@@ -67,14 +67,15 @@ def _is_due(record: ExactRecord | None, request: Request, budget: float) -> bool
     return record.gave_up_at is not None and record.gave_up_at < budget
 
 
-def _errand(plan: Plan, job: Job[Any], budget: float, slot: Slot, enter: Callable[[ExactRecord], None]) -> Errand:
+def _pending_call(
+    plan: Plan, job: Job[Any], budget: float, slot: Slot, enter: Callable[[ExactRecord], None]
+) -> PendingCall:
     request = plan.manifest.request
 
     def record_of(answer: Exact) -> ExactRecord:
         values = {name: (dims, without_nan(value)) for name, (dims, value) in answer.values.items()}
-        return ExactRecord(
-            at={}, q=request.q, t=request.t, values=values, gave_up_at=budget if answer.gave_up else None
-        )
+        gave_up_at = budget if answer.gave_up else None
+        return ExactRecord(at={}, q=request.q, t=request.t, values=values, gave_up_at=gave_up_at)
 
     def deliver(answer: Exact | str | None) -> None:
         if isinstance(answer, str):
@@ -83,7 +84,7 @@ def _errand(plan: Plan, job: Job[Any], budget: float, slot: Slot, enter: Callabl
             enter(slot.put(to_text(ExactRecord, record_of(answer))))
 
     call = Call(_solve, (plan.sweep.settings.problem, job, request, budget))
-    return Errand(lambda: call, deliver, lost=lambda: enter(record_of(Exact({}, gave_up=True))))
+    return PendingCall(lambda: call, deliver, lost=lambda: enter(record_of(Exact({}, gave_up=True))))
 
 
 def _enter(records: dict[str, ExactRecord], points: list[dict[str, Any]], request: Request, new: ExactRecord) -> None:

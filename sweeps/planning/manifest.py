@@ -8,8 +8,8 @@ from pydantic import BaseModel, ValidationError
 
 from ...pipeline.analysis.assemble import METHOD_AXES
 from ...pipeline.analysis.cell import Labelled
+from ...pipeline.job import Request
 from ...pipeline.problems import PROBLEMS, AnyProblem
-from ...pipeline.problems.job import Request
 from ...store import StoreError
 from ...store.reader import MANIFEST
 from ..reading.fingerprints import Fingerprints
@@ -130,7 +130,7 @@ def places(manifest: Manifest) -> list[tuple[int, ...]]:
 
 
 def axis_labels(manifest: Manifest) -> dict[str, list[Any]]:
-    """The axes as the results show them: one of numbers or of truth values as it is, and any other as text."""
+    """The axes as the results show them: one of numbers or of booleans as it is, and any other as text."""
     return {key: _labels(values, manifest.labels) for key, values in manifest.axes.items()}
 
 

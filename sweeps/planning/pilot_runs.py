@@ -7,15 +7,15 @@ from ...models.base import Model, parameter_values
 from ...models.errors import ModelError
 from ...models.identity import plain
 from ...pipeline.errors import MethodError, failure_text
+from ...pipeline.job import Job, Request
 from ...pipeline.keeping import to_text
+from ...pipeline.pilots.memo import Pilots
 from ...pipeline.problems import PROBLEMS, AnyProblem
-from ...pipeline.problems.job import Job, Request
-from ...pipeline.problems.pilots import Pilots
 from ...pipeline.problems.problem import CellPlan, settled
 from ..errors import SweepError
+from ..execution.runner import Runner, Slot
+from ..execution.tasks import DIED, Call, CallQueue, PendingCall, Things
 from ..reading.sweep import Sweep
-from ..running.runner import Runner, Slot
-from ..running.tasks import DIED, Call, Errand, Errands, Things
 from .manifest import Manifest
 from .plan import Plan, PlannedCell
 
@@ -40,7 +40,7 @@ def planned(sweep: Sweep, manifest: Manifest, runner: Runner) -> Plan:
     """The plan for running a sweep on top of what a manifest has, which it extends."""
     plan = Plan(sweep, manifest)
     planner = _Planner(plan, runner)
-    runner.work_off(Errands(planner.errands()), Things("pilot run", "pilot runs"))
+    runner.work_off(CallQueue(planner.pending_calls()), Things("pilot run", "pilot runs"))
     for cell in plan.cells:
         found = planner.found[id(cell)]
         if isinstance(found, _Failure):
@@ -63,7 +63,7 @@ class _Planner:
         self._plan, self._kept = plan, runner.kept
         self.found: dict[int, CellPlan[Any, Any] | _Failure] = {}
 
-    def errands(self) -> list[Errand]:
+    def pending_calls(self) -> list[PendingCall]:
         """Take the plans that are kept, and return the calls for the others."""
         plan, problem = self._plan, self._plan.problem
         request, kind = plan.sweep.settings.request, _plan_type(problem)
@@ -78,9 +78,9 @@ class _Planner:
                 wanted[cell.job.model].append(_Wanted(cell, needs, slot))
             else:
                 self.found[id(cell)] = kept
-        return [self._errand(model, cells) for model, cells in wanted.items()]
+        return [self._pending_call(model, cells) for model, cells in wanted.items()]
 
-    def _errand(self, model: Model, wanted: list[_Wanted]) -> Errand:
+    def _pending_call(self, model: Model, wanted: list[_Wanted]) -> PendingCall:
         pilots = Slot(self._kept, _PilotTexts, ["pilots", plain(parameter_values(model))], self._plan.version(model))
 
         def call() -> Call:
@@ -97,7 +97,7 @@ class _Planner:
         def lost() -> None:
             self.found |= {id(cell): _Failure(DIED) for cell, _, _ in wanted}
 
-        return Errand(call, deliver, lost)
+        return PendingCall(call, deliver, lost)
 
 
 def _plan_type(problem: AnyProblem) -> Any:

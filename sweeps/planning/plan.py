@@ -9,10 +9,10 @@ import numpy as np
 from ...models.base import Model
 from ...models.identity import plain
 from ...pipeline.errors import MethodError
+from ...pipeline.job import Job, Seeds
 from ...pipeline.keeping import digest
-from ...pipeline.problems.job import Job, Seeds
 from ...pipeline.problems.problem import CellPlan, Role, settled
-from ...pipeline.problems.revisions import raised, revised
+from ...pipeline.revisions import raised, revised
 from ...store.reader import Reader
 from ..errors import SweepError
 from ..reading.sweep import Point, Sweep

@@ -92,11 +92,8 @@ def _own_packages() -> dict[str, dict[str, str]]:
 
 def _unfit(packages: dict[str, dict[str, str]], folder: Path) -> set[str]:
     """The session's packages that are another project's or may have been edited, and those that import them."""
-    unfit = {
-        package
-        for package, files in packages.items()
-        if _has_namesake(package, files, folder) or any(_may_be_edited(name, file) for name, file in files.items())
-    }
+    unfit = {package for package, files in packages.items() if any(map(_may_be_edited, files, files.values()))}
+    unfit |= {package for package, files in packages.items() if _has_namesake(package, files, folder)}
     if not unfit:
         return unfit
     imports = {package: set().union(*map(_imported_by, files.values())) for package, files in packages.items()}

@@ -24,7 +24,7 @@ from ...models.formats.file_models import (
 )
 from ...models.formats.language.expressions import Text
 from ...models.formats.language.parsing import number_of
-from ...models.formats.network import NetworkFile
+from ...models.formats.networks.network import NetworkFile
 from ...models.formats.properties.files import read_properties
 from ...pipeline.analysis.names import is_reserved
 from ...pipeline.problems import PROBLEMS

@@ -10,10 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...models.errors import suggest
 from ...pipeline.errors import MethodError
+from ...pipeline.job import Request
 from ...pipeline.points import POINT_SETS
 from ...pipeline.problems import PROBLEMS
 from ...pipeline.problems.hitting_time.estimators import ESTIMATORS
-from ...pipeline.problems.job import Request
 from ..errors import SweepError
 from .sweep_file import TABLES, name_of
 
@@ -108,8 +108,8 @@ def validated(kind: type[Checked], given: Mapping[str, Any]) -> Checked:
     except ValidationError as error:
         raise SweepError(_explained(error, given)) from None
     for key, value in given.items():
-        has_truth_value = any(isinstance(item, bool) for item in as_list(value))
-        if has_truth_value and not isinstance(getattr(checked, key), bool):
+        has_boolean = any(isinstance(item, bool) for item in as_list(value))
+        if has_boolean and not isinstance(getattr(checked, key), bool):
             raise SweepError(f"{key} = {value!r} is not valid. Give a number.")
     return checked
 
@@ -148,9 +148,8 @@ def _k_values(value: Any) -> list[Any]:
         if isinstance(item, Mapping) and {"from", "to"} <= item.keys() <= {"from", "to", "step"}:
             item = f"{item['from']}..{item['to']}..{item.get('step', 1)}"
         mark = r"\s*(?:\.\.\.?|[-–:]|to|step|by)\s*"
-        if isinstance(item, str) and (
-            found := re.fullmatch(rf"\s*(\d{{1,4}}){mark}(\d{{1,4}})(?:{mark}([1-9]))?\s*", item)
-        ):
+        pattern = rf"\s*(\d{{1,4}}){mark}(\d{{1,4}})(?:{mark}([1-9]))?\s*"
+        if isinstance(item, str) and (found := re.fullmatch(pattern, item)):
             values += range(int(found[1]), int(found[2]) + 1, int(found[3] or 1))
         elif isinstance(item, Mapping) or (isinstance(item, str) and not item.strip().isdigit()):
             raise SweepError(f'k = {item!r} is not valid. Give a number, a list, or a range such as "6..14".')

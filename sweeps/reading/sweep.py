@@ -14,8 +14,8 @@ from ...models.errors import suggest
 from ...models.formats.file_models import LEAP, FileModel, TimeCourse, is_model_file
 from ...models.identity import fingerprint, plain
 from ...pipeline.analysis.names import is_reserved
+from ...pipeline.job import Options
 from ...pipeline.problems import PROBLEMS, AnyProblem
-from ...pipeline.problems.job import Options
 from ..errors import SweepError
 from . import sweep_file
 from .fingerprints import Fingerprints, fingerprints_of, is_simple

@@ -19,9 +19,9 @@ from ...pipeline.keeping import from_text, to_text
 from ...store.reader import FORMAT, FORMAT_KEY, Reader
 from ...store.variables import with_fixed_width_text
 from ..errors import ClusterError
+from ..execution.runner import Runner, Slot
+from ..execution.tasks import Call, CallQueue, PendingCall, Things
 from ..planning.manifest import CellRecord, ExactRecord, Manifest, axis_labels, place_key, places
-from ..running.runner import Runner, Slot
-from ..running.tasks import Call, Errand, Errands, Things
 from .cell_rows import CellRows, Part, condense_part
 
 _PACKAGES = ("arrayrqmc", "numpy", "scipy", "numba", "dask", "xarray", "zarr")
@@ -56,7 +56,7 @@ class Analyst:
     def analyses(self, records: Sequence[CellRecord], interim: bool = False) -> list[CellAnalysis]:
         """Each cell's analysis. An `interim` one, of fewer rows than the cell may end with, is kept apart."""
         found = [CellAnalysis()] * len(records)
-        errands = Errands()
+        pending_calls = CallQueue()
         for number, record in enumerate(records):
             if not record.roles:
                 continue
@@ -73,8 +73,8 @@ class Analyst:
                 text, is_whole = answer
                 found[number] = slot.put(text) if is_whole else from_text(CellAnalysis, text)
 
-            _Gathering(rows, errands, deliver).begin()
-        self._runner.work_off(errands, Things("analysis", "analyses"))
+            _Gathering(rows, pending_calls, deliver).begin()
+        self._runner.work_off(pending_calls, Things("analysis", "analyses"))
         return found
 
     def _exact_record(self, record: CellRecord) -> ExactRecord | None:
@@ -150,8 +150,8 @@ def _status(results: xr.Dataset) -> str:
 class _Gathering:
     """The calls for one cell: one if its rows are a single part, and else one for each part and a last for them all."""
 
-    def __init__(self, rows: CellRows, errands: Errands, deliver: Callable[[tuple[str, bool]], None]) -> None:
-        self._rows, self._errands, self._deliver = rows, errands, deliver
+    def __init__(self, rows: CellRows, pending_calls: CallQueue, deliver: Callable[[tuple[str, bool]], None]) -> None:
+        self._rows, self._calls, self._deliver = rows, pending_calls, deliver
         self._so_far: Condensed | None = None
         self._joined = 0
         self._early: dict[int, Condensed] = {}
@@ -177,7 +177,7 @@ class _Gathering:
             self._add(lambda: Call(_analyse, (self._rows.inquiry, self._so_far)), self._deliver)
 
     def _add(self, call: Callable[[], Call], deliver: Callable[[Any], None]) -> None:
-        self._errands.add(Errand(call, deliver, _lost, self._rows.values_per_part))
+        self._calls.add(PendingCall(call, deliver, _lost, self._rows.values_per_part))
 
 
 def _lost() -> None:

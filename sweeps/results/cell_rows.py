@@ -6,13 +6,13 @@ from typing import Protocol
 
 from ...pipeline.analysis.cell import Condensed, Inquiry, Labelled, condense
 from ...store.chunks import PackedRows
+from ..execution.tasks import MOST_TASK_VALUES
 from ..planning.manifest import CellRecord, Manifest
-from ..running.tasks import MOST_TASK_VALUES
 
 Part = dict[str, PackedRows]
 
 
-class Rows(Protocol):
+class RowSource(Protocol):
     """Where rows are read from."""
 
     def rows(self, unit: str, columns: int, start: int, stop: int) -> PackedRows: ...
@@ -21,7 +21,9 @@ class Rows(Protocol):
 class CellRows:
     """A cell that has been planned. Its parts are cut by its size alone, so every run adds them up alike."""
 
-    def __init__(self, store: Rows, manifest: Manifest, record: CellRecord, exact: Labelled, repeats: bool) -> None:
+    def __init__(
+        self, store: RowSource, manifest: Manifest, record: CellRecord, exact: Labelled, repeats: bool
+    ) -> None:
         """Without `repeats`, the rows are not told apart by experiment."""
         self._store, self._roles = store, record.roles
         self.inquiry = Inquiry(

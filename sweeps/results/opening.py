@@ -12,9 +12,9 @@ from ...store.reader import MANIFEST, ROOT, Reader
 from ...store.task_results import TaskResults
 from ...store.variables import with_own_names
 from ..errors import SweepError
+from ..execution.runner import Runner
 from ..planning.manifest import parse
 from ..reading.settings import read_settings
-from ..running.runner import Runner
 from .analysis import Analyst
 from .origin import with_origin
 

@@ -11,20 +11,20 @@ import xarray as xr
 from ...store.chunks import PackedRows, chunk_numbers
 from ...store.reader import Reader
 from ..planning.manifest import Manifest
-from .cell_rows import Rows
+from .cell_rows import RowSource
 
 _KEY = "arrayrqmc_origin"
 MOST_BYTES_IN_MEMORY = 2**28
 
 
 @dataclass(frozen=True)
-class Origin:
+class RowOrigin:
     """What was planned, and where its rows are. `rows` is None if they were too many to keep without a store."""
 
     manifest: Manifest
-    rows: Rows | None
+    rows: RowSource | None
 
-    def __deepcopy__(self, memo: Any) -> "Origin":
+    def __deepcopy__(self, memo: Any) -> "RowOrigin":
         return self
 
 
@@ -42,11 +42,11 @@ class _InMemory:
 
 def with_origin(results: xr.Dataset, store: Reader, manifest: Manifest, lasting: bool = True) -> xr.Dataset:
     """Link results to their store or, if that is not `lasting`, to a copy of its rows."""
-    results.encoding[_KEY] = Origin(manifest, store if lasting else _copied(store, manifest))
+    results.encoding[_KEY] = RowOrigin(manifest, store if lasting else _copied(store, manifest))
     return results
 
 
-def origin_of(results: xr.Dataset) -> Origin | None:
+def origin_of(results: xr.Dataset) -> RowOrigin | None:
     """Where these results came from, if they still know."""
     return results.encoding.get(_KEY)
 

@@ -90,19 +90,19 @@ def derive(store: Results, function: Callable[[xr.DataArray], xr.DataArray]) -> 
             influences = problem.influences(cell.roles, cell.inquiry.facts, cell.inquiry.request)
         if np.any(cell.estimate.unseen):
             influences["unseen"] = influence_of_unseen(cell.estimate, seed=cell.place)
-        for role, (groups, pulls) in influences.items():
-            array = np.zeros((groups.max() + 1, *pulls.shape[1:]))
-            array[groups] = pulls
+        for role, (groups, values) in influences.items():
+            array = np.zeros((groups.max() + 1, *values.shape[1:]))
+            array[groups] = values
             # The names cannot be those of a swept parameter.
             dims = (f"{GROUP} {role}", *problem.dimensions)
-            collector.add(cell.place, cell.record.outputs, {f"{role} pulls": (dims, array)})
+            collector.add(cell.place, cell.record.outputs, {f"{role} influences": (dims, array)})
     has_interval = results["std_error"].notnull()
-    pulls = {}
-    for name, pull in selection.narrowed(collector.dataset()).data_vars.items():
-        pull = pull.rename({f"{GROUP} {str(name).removesuffix(' pulls')}": GROUP})
-        pulls[str(name)] = pull.fillna(0.0)
+    influences = {}
+    for name, influence in selection.narrowed(collector.dataset()).data_vars.items():
+        influence = influence.rename({f"{GROUP} {str(name).removesuffix(' influences')}": GROUP})
+        influences[str(name)] = influence.fillna(0.0)
     confidence = results.attrs.get("confidence", selection.manifest.request.confidence)
-    derived = jackknife(_checked(function), results["estimate"].load(), has_interval, pulls, confidence)
+    derived = jackknife(_checked(function), results["estimate"].load(), has_interval, influences, confidence)
     return derived.assign_attrs(_described(results))
 
 

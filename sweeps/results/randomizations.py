@@ -14,7 +14,7 @@ from ..errors import SweepError
 from ..planning.manifest import CellRecord, axis_labels, places
 from .cell_rows import CellRows
 from .opening import Results, open_results, opened
-from .origin import MOST_BYTES_IN_MEMORY, Origin, origin_of
+from .origin import MOST_BYTES_IN_MEMORY, RowOrigin, origin_of
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,8 @@ class Selection:
                 self._check_none_lost(place, count(rows.inquiry, roles).missing)
                 if all(map(len, roles.values())):
                     own = self._estimate(rows.inquiry, roles)
-                    estimates.add(
-                        place, record.outputs, {"estimate": (self.manifest.problem.dimensions, np.asarray(own.value))}
-                    )
+                    values = self.manifest.problem.dimensions, np.asarray(own.value)
+                    estimates.add(place, record.outputs, {"estimate": values})
                     yield SimulatedCell(place, record, rows.inquiry, roles, own)
         self._check_agrees(estimates.dataset())
 
@@ -114,7 +113,7 @@ class Selection:
                 raise _changed("they were joined from several runs, or changed, or analysed by an earlier version")
 
 
-def _origin(results: xr.Dataset) -> Origin:
+def _origin(results: xr.Dataset) -> RowOrigin:
     origin = origin_of(results)
     if origin is None and "source" in results.encoding:  # Opened by xarray itself.
         origin = origin_of(open_results(results.encoding["source"]))

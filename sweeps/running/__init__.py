@@ -1,5 +1,1 @@
-"""Running a sweep's stages with dask, and saving what they return.
-
-A *call* is one piece of work for a worker: a model's pilot runs, an exact solution, some randomizations, or a cell's
-analysis. A *task* is as many calls as hide dask's overhead. The driver only hands out tasks and writes files.
-"""
+"""A sweep's run, stage by stage: checking it against its store, simulating what is missing, and saving that."""

@@ -8,7 +8,7 @@ from ...store import StoreError
 from ...store.task_results import TaskResults
 from ...store.writer import Writer
 from ..errors import ClusterError
-from .signals import Signals
+from ..execution.signals import Signals
 
 _SECONDS_APART = 2.0
 """A killed run loses so much of this work at most. A run that is refused sooner leaves no trace."""

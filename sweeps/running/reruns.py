@@ -9,18 +9,18 @@ import numpy as np
 from ...models.base import Model, parameter_values
 from ...models.identity import plain
 from ...pipeline.errors import failure_text
+from ...pipeline.job import Job, Request
+from ...pipeline.pilots.memo import Pilots
 from ...pipeline.problems import PROBLEMS
-from ...pipeline.problems.job import Job, Request
-from ...pipeline.problems.pilots import Pilots
 from ...pipeline.problems.problem import settled
 from ...store.chunks import PackedRows
 from ...store.reader import Reader
 from ..errors import ClusterError
+from ..execution.runner import Runner
+from ..execution.tasks import DIED, Call, CallQueue, PendingCall, Things
 from ..planning.manifest import CellRecord, Manifest, RoleRecord, place_key
 from ..planning.plan import Plan, Unit
-from .backlog import Order, simulate
-from .runner import Runner
-from .tasks import DIED, Call, Errand, Errands, Things
+from .work_queue import Order, simulate
 
 _TOLERANCE = 1e-7
 """Relative. Rounding errors of 1e-9 pass, also where a row holds their cubes."""
@@ -42,9 +42,9 @@ def rerun_difference(plan: Plan, models: set[Model], stored: Manifest, store: Re
     for model in dict.fromkeys(cell.job.model for cell in plan.cells):
         if model in models:
             reruns.add_own(model)
-    if not reruns.errands.progress().due:
+    if not reruns.pending_calls.progress().due:
         reruns.add_any()
-    runner.work_off(reruns.errands, Things("check of stored rows", "checks of stored rows"))
+    runner.work_off(reruns.pending_calls, Things("check of stored rows", "checks of stored rows"))
     return min(reruns.differences, default=None)
 
 
@@ -54,7 +54,7 @@ class _Reruns:
     def __init__(self, plan: Plan, stored: Manifest, store: Reader) -> None:
         self._plan, self._store = plan, store
         self._max_steps = stored.sweep.get("max_steps", 0)
-        self.errands = Errands()
+        self.pending_calls = CallQueue()
         self.differences: list[str] = []
         written = store.units()
         self._units: dict[Model, list[Unit]] = defaultdict(list)
@@ -123,7 +123,7 @@ class _Reruns:
         return None
 
     def _add(self, call: Call) -> None:
-        self.errands.add(Errand(lambda: call, self.differences.extend, _lost))
+        self.pending_calls.add(PendingCall(lambda: call, self.differences.extend, _lost))
 
 
 def _rebuilt(like: Model, labels: dict[str, Any]) -> Model | None:

@@ -8,12 +8,12 @@ from ...models.base import Model
 from ...store import StoreError
 from ...store.reader import Reader
 from ..errors import SweepError
+from ..execution.runner import Runner
 from ..planning.manifest import Manifest, place_key
 from ..planning.plan import Plan
 from ..reading.sweep import Sweep
 from ..results.analysis import attributes_of
 from .reruns import rerun_difference
-from .runner import Runner
 
 
 def check_not_outdated(sweep: Sweep) -> None:
@@ -35,9 +35,8 @@ def confirm_same_model(plan: Plan, stored: Manifest | None, store: Reader, runne
     name = store.location.name
     manifest.versions = stored.versions or _versions(store.attributes() or {})
     if gained := {key: value for key, value in manifest.gained.items() if key not in stored.gained}:
-        _confirm_gain(
-            plan, stored.model_copy(update={"fixed": stored.fixed | gained}), store, runner, gained, keep_rows
-        )
+        with_gain = stored.model_copy(update={"fixed": stored.fixed | gained})
+        _confirm_gain(plan, with_gain, store, runner, gained, keep_rows)
         manifest.fingerprints = fingerprints
         _doubt_exact_values(plan)
         return

@@ -6,25 +6,26 @@ import numpy as np
 
 from ...pipeline.analysis.cell import CellAnalysis
 from ...store.writer import Writer
+from ..execution.runner import Runner
+from ..execution.tasks import Things
 from ..planning.plan import Plan, PlannedCell
 from ..results.analysis import Analyst
-from .backlog import Backlog
-from .outbox import Outbox
-from .runner import Runner
-from .tasks import Things
+from .work_queue import WorkQueue
+from .write_buffer import WriteBuffer
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 8.0
 
 
-def simulate_missing(plan: Plan, store: Writer, outbox: Outbox, runner: Runner, batch: int | None) -> None:
+def simulate_missing(plan: Plan, store: Writer, buffer: WriteBuffer, runner: Runner, batch: int | None) -> None:
     """Run the missing randomizations, and save them as they arrive."""
     settings = plan.sweep.settings
     aiming = [(cell, settings.replications) for cell in plan.cells] if settings.relative_half_width else []
     while True:
         try:
-            runner.work_off(Backlog(plan.missing(store), batch, outbox.add), Things("randomization", "randomizations"))
+            queue = WorkQueue(plan.missing(store), batch, buffer.add)
+            runner.work_off(queue, Things("randomization", "randomizations"))
         finally:
-            outbox.flush()
+            buffer.flush()
         aiming = _next_round(plan, store, runner, aiming)
         for cell, count in aiming:
             plan.raise_to(cell, count)

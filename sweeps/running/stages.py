@@ -15,8 +15,10 @@ from ...store.reader import Reader
 from ...store.task_results import TaskResults
 from ...store.writer import Writer
 from ..errors import SweepError
+from ..execution.runner import Runner
+from ..execution.schedulers import local_memory, local_workers, open_scheduler
+from ..execution.signals import Signals
 from ..planning.exact_values import add_exact_values
-from ..planning.forecast import forecast
 from ..planning.growth import extended, with_stored_values
 from ..planning.manifest import Manifest, parse
 from ..planning.pilot_runs import planned
@@ -27,12 +29,10 @@ from ..results.analysis import Analyst, attributes_of
 from ..results.origin import with_origin
 from .checkpoints import Checkpoints
 from .damage import Damage, check_rows_belong, damage_of, mend
-from .outbox import Outbox
-from .runner import Runner
+from .forecast import forecast
 from .same_model import check_not_outdated, confirm_same_model, tell_of_revisions
-from .schedulers import local_memory, local_workers, open_scheduler
-from .signals import Signals
 from .simulation import simulate_missing
+from .write_buffer import WriteBuffer
 
 StorePath = str | os.PathLike[str]
 
@@ -101,9 +101,9 @@ def run_sweep(sweep: Sweep, out: StorePath | None, how: How) -> xr.Dataset:
                 mend(damage, store, plan)
                 signals.kept = out is not None
             tell_of_revisions(plan, store)
-            outbox = Outbox(plan, store, signals)
-            runner.ticks.append(outbox.flush_if_due)
-            simulate_missing(plan, store, outbox, runner, how.batch)
+            buffer = WriteBuffer(plan, store, signals)
+            runner.ticks.append(buffer.flush_if_due)
+            simulate_missing(plan, store, buffer, runner, how.batch)
             results = Analyst(store, manifest, runner).results()
         if out is not None:
             with signals.held():

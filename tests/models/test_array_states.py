@@ -39,10 +39,11 @@ class Urns(Recurrence):
         return balls.sum() >= 27
 
 
+@pytest.mark.study
 def test_a_wide_state_and_its_costs_are_right_and_the_default_sort_pays():
-    results = run({"problem": "mean", "model": Urns, "k": 8, "replications": 40, "point_sets": ["mc", "sobol-lms"]})
+    results = run({"problem": "mean", "model": Urns, "k": 8, "replications": 100, "point_sets": ["mc", "sobol-lms"]})
     assert results.sizes["output"] == 200
-    assert_within_errors(results.estimate, results.std_error, 30 * 0.4 / 200, limit=5.0)
+    assert_within_errors(results.estimate, results.std_error, 30 * 0.4 / 200)
 
     class Overflow(Urns):
         outputs = ("excess",)
@@ -51,11 +52,13 @@ def test_a_wide_state_and_its_costs_are_right_and_the_default_sort_pays():
             return max(balls.sum() - 12, 0) * (j == self.horizon)
 
     results = run(SMALL | {"model": Overflow, "k": 10, "replications": 40, "grid": {"sort": ["key", "auto", "none"]}})
-    assert_within_errors(results.estimate, results.std_error, stats.binom(30, 0.4).expect(lambda n: np.fmax(n - 12, 0)))
+    excess = stats.binom(30, 0.4).expect(lambda n: np.fmax(n - 12, 0))
+    assert_within_errors(results.estimate, results.std_error, excess, within=0.15)
     for sort in ("key", "auto"):
         assert results.std_error.sel(sort=sort) < results.std_error.sel(sort="none") / 2
 
 
+@pytest.mark.study
 def test_a_rare_set_of_an_array_state():
     results = run(SMALL | {"problem": "reach", "model": Urns(urns=12), "k": 9, "replications": 20})
     assert_within_errors(results.estimate, results.std_error, stats.binom(30, 0.4).sf(26))
@@ -99,6 +102,7 @@ class Shift(Recurrence):
 
 
 @pytest.mark.parametrize(("model", "exact"), [(Lamps, sum(0.5 - 0.25 * 0.8**j for j in range(4))), (Shift, [2, 3, 8])])
+@pytest.mark.study_where("Lamps")
 def test_other_forms_give_pythons_numbers(model, exact):
     compiled, plain = (run(SMALL | {"model": model, "replications": 16, "debug": debug}) for debug in (False, True))
     np.testing.assert_allclose(compiled.estimate, plain.estimate, rtol=1e-12)
@@ -134,6 +138,7 @@ def test_mistakes_are_named(model, message):
         build(model(), "key", COSTS, python=True)
 
 
+@pytest.mark.study
 def test_a_late_change_of_length_or_nan_is_traced():
     class Late(Recurrence):
         shrinks: bool = True

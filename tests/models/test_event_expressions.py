@@ -12,9 +12,9 @@ import pytest
 from scipy import special
 
 from arrayrqmc.models import JumpChain, changed
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.ranges import WHOLE, Range
-from arrayrqmc.models.events.translation import translated_formulas
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.ranges import INTEGER, Range
+from arrayrqmc.models.tracing.translation import translated_formulas
 
 GRID = list(itertools.product(range(-4, 6), range(-4, 6), range(-1, 3)))
 GRID_RANGES = [Range(-4.0, 5.0, True), Range(-4.0, 5.0, True), Range(-1.0, 2.0, True)]
@@ -144,8 +144,9 @@ class Keyed(JumpChain):
         return self.expression(*state)
 
 
-@pytest.mark.parametrize("ranges", [GRID_RANGES, [WHOLE] * 3], ids=["bounded", "unbounded"])
+@pytest.mark.parametrize("ranges", [GRID_RANGES, [INTEGER] * 3], ids=["bounded", "unbounded"])
 @pytest.mark.parametrize("expression", EXPRESSIONS, ids=lambda function: function.__code__.co_firstlineno)
+@pytest.mark.study_where("^119")
 def test_expressions_give_pythons_value_or_nan_where_it_raises(expression, ranges):
     model = Keyed()
     model.expression = expression

@@ -9,11 +9,11 @@ from contextlib import suppress
 
 import pytest
 
-from arrayrqmc.models.events.comparison import compare_events
-from arrayrqmc.models.events.invariants import reachable_ranges
-from arrayrqmc.models.events.ranges import WHOLE
-from arrayrqmc.models.events.translation import translated_jumps
+from arrayrqmc.models.formulas.ranges import INTEGER
 from arrayrqmc.models.graph import outcomes
+from arrayrqmc.models.tracing.comparison import compare_events
+from arrayrqmc.models.tracing.invariants import reachable_ranges
+from arrayrqmc.models.tracing.translation import translated_jumps
 
 GRID = list(itertools.product(range(-2, 5), range(-2, 4), range(3)))
 
@@ -100,7 +100,7 @@ def test_a_random_program(seed, tmp_path):
     body = textwrap.indent(block(random.Random(seed), depth=2), " " * 8)
     (tmp_path / "program.py").write_text(MODEL.format(body=body))
     model = runpy.run_path(str(tmp_path / "program.py"))["Program"]()
-    compare_events(model, "jumps", translated_jumps(model, "jumps", [WHOLE] * 3).events, GRID)
+    compare_events(model, "jumps", translated_jumps(model, "jumps", [INTEGER] * 3).events, GRID)
 
     ranges, states = reachable_ranges(model), reached(model)
     for state in states:

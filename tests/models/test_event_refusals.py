@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from arrayrqmc.models import JumpChain
-from arrayrqmc.models.events import paths
-from arrayrqmc.models.events.chain import DoesNotCompile
-from arrayrqmc.models.events.formulas import constant, variable
-from arrayrqmc.models.events.reading import events_of
+from arrayrqmc.models.formulas.events import DoesNotCompile
+from arrayrqmc.models.formulas.formula import constant, variable
+from arrayrqmc.models.tracing import paths
+from arrayrqmc.models.tracing.reading import events_of
 
 GENERATOR = np.random.default_rng(1)
 TABLE = np.arange(4.0)

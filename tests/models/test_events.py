@@ -11,14 +11,15 @@ import pytest
 
 from arrayrqmc.models import JumpChain, changed
 from arrayrqmc.models.builtin import MODELS
-from arrayrqmc.models.events.chain import DoesNotCompile
-from arrayrqmc.models.events.comparison import compare_events, compare_formulas
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.formulas import NAN, in_order, variable
-from arrayrqmc.models.events.ranges import ANY, WHOLE, Range
-from arrayrqmc.models.events.reading import events_of, sample_states, state_of
-from arrayrqmc.models.events.translation import translated_jumps
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.events import DoesNotCompile
+from arrayrqmc.models.formulas.formula import NAN, in_order, variable
+from arrayrqmc.models.formulas.ranges import ANY, INTEGER, Range
 from arrayrqmc.models.graph import Search
+from arrayrqmc.models.samples import sample_states, state_of
+from arrayrqmc.models.tracing.comparison import compare_events, compare_formulas
+from arrayrqmc.models.tracing.reading import events_of
+from arrayrqmc.models.tracing.translation import translated_jumps
 
 GRID = list(itertools.product(range(-4, 6), range(-4, 6), range(-1, 3)))
 GRID_RANGES = [Range(-4.0, 5.0, True), Range(-4.0, 5.0, True), Range(-1.0, 2.0, True)]
@@ -238,7 +239,7 @@ class Searching(Walk):
 WAYS = [Walk, *Walk.__subclasses__()]
 
 
-@pytest.mark.parametrize("ranges", [GRID_RANGES, [WHOLE] * 3, [ANY] * 3], ids=["bounded", "whole", "any"])
+@pytest.mark.parametrize("ranges", [GRID_RANGES, [INTEGER] * 3, [ANY] * 3], ids=["bounded", "whole", "any"])
 @pytest.mark.parametrize("kind", WAYS, ids=lambda kind: kind.__name__)
 def test_events_give_pythons_jumps_in_every_state(kind, ranges):
     events = translated_jumps(kind(), "jumps", ranges).events
@@ -283,7 +284,7 @@ def test_an_event_names_only_the_variables_that_change():
 
 
 def test_failures_are_one_more_event_and_a_negative_rate_stays():
-    *events, failure = translated_jumps(Failing(), "jumps", [WHOLE] * 3).events
+    *events, failure = translated_jumps(Failing(), "jumps", [INTEGER] * 3).events
     states = [(0, 0, 1), (5, 0, 1), (-3, 0, 1), (0, -3, 1), (0, 4, 1), (0, 0, -1)]
     rates = evaluated([events[1].rate, failure.rate], np.transpose(states))
     assert failure.updates == {}

@@ -20,6 +20,7 @@ def test_hitting_times_to_nine_digits(name, parameters, mean, quantiles, tail):
 
 
 @pytest.mark.parametrize(("name", "parameters", "values"), MEANS)
+@pytest.mark.study_where("series|lindley|ruin|gambler")
 def test_means(name, parameters, values):
     sweep = {"problem": "mean", "model": name, "parameters": parameters, "k": 1, "replications": 2}
     np.testing.assert_allclose(run(sweep).exact, values, rtol=1e-9)

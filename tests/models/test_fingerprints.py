@@ -90,6 +90,7 @@ def test_an_objects_data_counts_and_its_use_does_not(tmp_path, name):
     assert set(hashes(loaded(tmp_path, source.replace("@", "2")))).isdisjoint(before)
 
 
+@pytest.mark.study
 def test_another_process_gets_the_same_hashes(tmp_path):
     objects = ", ".join(made for made, _ in OBJECTS.values()).replace("@", "1")
     kind = loaded(tmp_path, model(f"D = [{objects}, np.random.default_rng()]", "return D"))

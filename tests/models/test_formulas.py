@@ -6,9 +6,9 @@ import random
 import numpy as np
 import pytest
 
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.facts import Facts
-from arrayrqmc.models.events.formulas import (
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.facts import Facts
+from arrayrqmc.models.formulas.formula import (
     OPERATIONS,
     apply,
     condition,
@@ -18,10 +18,10 @@ from arrayrqmc.models.events.formulas import (
     substituted,
     variable,
 )
-from arrayrqmc.models.events.ranges import Range
+from arrayrqmc.models.formulas.ranges import Range
 
 STATES = np.array(list(itertools.product(range(-3, 5), range(6), (-0.5, 0.0, 0.25, 1.0, 2.0)))).T
-RANGES = [Range(-3.0, 4.0, whole=True), Range(0.0, 5.0, whole=True), Range(-0.5, 2.0)]
+RANGES = [Range(-3.0, 4.0, is_integer=True), Range(0.0, 5.0, is_integer=True), Range(-0.5, 2.0)]
 TABLE = np.array([3.0, -1.0, 0.0, 2.0])
 
 UNARY = ["absolute", "floor", "negation", "negation"]

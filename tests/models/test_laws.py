@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from arrayrqmc.models import Empirical, ModelError, Recurrence
-from arrayrqmc.pipeline.compiler.laws.inversion import inverse_of, invert
-from arrayrqmc.pipeline.compiler.laws.table import draw, table_of
+from arrayrqmc.pipeline.compiler.distributions.inversion import inverse_of, invert
+from arrayrqmc.pipeline.compiler.distributions.table import draw, table_of
 from arrayrqmc.pipeline.compiler.program import build
 from arrayrqmc.pipeline.compiler.variant import COSTS
 from arrayrqmc.store import StoreError
@@ -150,6 +150,7 @@ class EveryForm(Recurrence):
         )
 
 
+@pytest.mark.study
 def test_every_form_has_its_mean_and_a_grid_compiles_once():
     before = set(sys.modules)
     results = run(SMALL | {"model": EveryForm, "grid": {"a": [2.0, 0.7]}}).squeeze()
@@ -186,6 +187,7 @@ class WithParameter(Sum):
 
 
 @pytest.mark.parametrize("model", [with_helper, lambda law: WithParameter(law=law)])
+@pytest.mark.study_where("helper")
 def test_another_law_is_compiled_anew_and_refused_by_the_store(model, tmp_path):
     for data in ([1.0, 2.0, 6.0], [1.0, 5.0, 6.0]):
         results = run(SMALL | {"model": model(Empirical(data))}, tmp_path / str(data[1]))

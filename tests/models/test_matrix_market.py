@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import io, sparse
 
-from arrayrqmc.models.formats.matrices import read_matrix
+from arrayrqmc.models.formats.matrices.reading import read_matrix
 
 GENERAL = [[0, 0.25], [3, 0]]
 SYMMETRIC = [[0, 3], [3, 0]]

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrayrqmc.models.formats.matrices import read_matrix
+from arrayrqmc.models.formats.matrices.reading import read_matrix
 
 RATES = [[0, 0.04, 0], [2.5, 0, 0.5], [0, 0, 0]]
 

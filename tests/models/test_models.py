@@ -142,6 +142,7 @@ def test_a_chain_that_never_stops_hits_the_limit(here, base, body):
     assert results.estimate.isnull().all()
 
 
+@pytest.mark.study
 def test_debugging_runs_plain_python_with_print_and_pdb(here):
     body = "seen = []\ndef step(self, x, u, j):\n    self.seen.append(j)\n    if len(self.seen) == 900:\n"
     sweep = write(

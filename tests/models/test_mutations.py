@@ -11,11 +11,12 @@ from prism_programs import Program
 from sbml_models import event, made, network
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.formats.file_models import Asked, model_class, notes_of, parameter_names, question_in, text_of
+from arrayrqmc.models.formats.file_models import Asked, model_class, parameter_names, question_in, text_of
 from arrayrqmc.models.formats.language.expressions import Text
 from arrayrqmc.models.formats.properties.files import read_properties
 from arrayrqmc.models.formats.properties.reachability import evident_value
 from arrayrqmc.models.graph import Graph
+from arrayrqmc.models.query import query_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -47,7 +48,7 @@ def walk(model):
         for method in ("target", "stop", "cost", "final_cost"):
             model._chain.values(method, state)
     model._chain.events()
-    assert all(isinstance(note, str) for note in notes_of(model))
+    assert all(isinstance(note, str) for note in query_of(model).notes)
 
 
 def ask(model_text, properties):

@@ -6,12 +6,12 @@ import pytest
 from prism_programs import model_of
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.events.chain import DoesNotCompile
-from arrayrqmc.models.events.reading import events_of
 from arrayrqmc.models.formats.file_models import read_model, text_of
 from arrayrqmc.models.formats.language.expressions import Text
 from arrayrqmc.models.formats.properties.files import read_properties
+from arrayrqmc.models.formulas.events import DoesNotCompile
 from arrayrqmc.models.graph import outcomes
+from arrayrqmc.models.tracing.reading import events_of
 
 COUNTER = """ctmc
 module m

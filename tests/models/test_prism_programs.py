@@ -8,9 +8,9 @@ import pytest
 from prism_programs import OutOfRange, Program, model_of
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.reading import events_of
 from arrayrqmc.models.formats import formula_chain
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.tracing.reading import events_of
 from arrayrqmc.pipeline.compiler.routine import Evaluator
 
 

@@ -4,9 +4,10 @@ import pytest
 from prism_programs import model_of
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.formats.file_models import notes_of, question_in, reading_of
+from arrayrqmc.models.formats.file_models import question_in, reading_of
 from arrayrqmc.models.formats.properties.reachability import evident_value
 from arrayrqmc.models.graph import explore
+from arrayrqmc.models.query import query_of
 
 LETTERS = ["R", "U", "W", "F", "G", "X", "P", "S", "T", "C", "I", "A", "E", "LRA", "min", "filter", "rate"]
 COIN = """dtmc module coin x : [0..3]; seen : bool;
@@ -86,10 +87,10 @@ def test_a_filter_ranges_over_the_reachable_states():
 
 def test_a_filter_beyond_the_search_is_not_answered_silently():
     program = "ctmc module m x : int; odd : bool; [] true -> (x' = x + 2); endmodule"
-    assert not notes_of(model_of(program, "P=? [ F<=1 x>9 {x=8 & !odd} ]"))
+    assert not query_of(model_of(program, "P=? [ F<=1 x>9 {x=8 & !odd} ]")).notes
     model = model_of(program, "P=? [ F<=1 x>9 {x=7 & !odd} ]")
     assert model.start() == (7, 0)
-    assert "only if the model can reach that state" in notes_of(model)[0]
+    assert "only if the model can reach that state" in query_of(model).notes[0]
     with pytest.raises(ModelError, match="a filter over many states"):
         meaning(program, "P=? [ F<=1 x>9 {x=8} ]")
 

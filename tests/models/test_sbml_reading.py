@@ -6,12 +6,11 @@ import pytest
 from sbml_models import event, made, network
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.formats.file_models import Asked, model_class, notes_of, read_model, text_of
-from arrayrqmc.models.formats.formula_chain import appointments_of
+from arrayrqmc.models.formats.file_models import Asked, model_class, read_model, text_of
 from arrayrqmc.models.formats.language.expressions import Text
-from arrayrqmc.models.formats.leaping import recurrence
+from arrayrqmc.models.formulas.evaluation import evaluated
 from arrayrqmc.models.graph import outcomes
+from arrayrqmc.models.query import query_of
 
 DECAY = {"A": 4}, ["A ->; k * A"], {"k": 2.0}
 PACKAGE = "http://www.sbml.org/sbml/level3/version1/{}/version1"
@@ -68,7 +67,7 @@ def reversible(file, reaction):
 )
 def test_a_reversible_reaction_gets_a_rate_for_each_direction(file, reaction, jumps):
     assert first_jumps(reversible(file, reaction)) == pytest.approx(jumps)
-    assert ["simulated as two" in note and "r0" in note for note in notes_of(model_of(file))] == [True] * (
+    assert ["simulated as two" in note and "r0" in note for note in query_of(model_of(file)).notes] == [True] * (
         len(jumps) - 1
     )
 
@@ -110,9 +109,9 @@ def test_an_undeclared_t_is_the_time_and_an_event_may_change_a_constant_paramete
         model.getParameter("k").setConstant(True)
 
     model = model_of(network(file, *DECAY, edit=edit))
-    ((time, state),) = appointments_of(model)
+    ((time, state),) = query_of(model).scheduled_events
     assert (time, evaluated(state, model.start()).tolist()) == (2, [4, 7, 2])
-    assert "'t', which is taken to be the time" in notes_of(model)[0]
+    assert "'t', which is taken to be the time" in query_of(model).notes[0]
 
 
 @pytest.mark.parametrize(
@@ -121,7 +120,7 @@ def test_an_undeclared_t_is_the_time_and_an_event_may_change_a_constant_paramete
 def test_a_comparison_that_is_linear_in_the_time(file, condition):
     network(file, {"A": 0}, [f"-> A; piecewise(10, {condition}, 0)"], {"k": 2.0})
     model = model_of(file)
-    assert [own.time for own in appointments_of(model)] == [3]
+    assert [own.time for own in query_of(model).scheduled_events] == [3]
     assert (model.jumps((0.0, 0.0)), model.jumps((0.0, 3.0))) == ([], [((1, 3), 10)])
     firings = model_class(Asked(text_of(file), Text("p", 'R{"r0"}=? [ C<=5 ]')), lambda name: False)()
     assert firings.cost((0.0, 3.0)) == (10,)
@@ -147,7 +146,7 @@ def test_an_event_must_leave_whole_molecules(file):
     ((halved, _),) = model.jumps(model.start())
     with pytest.raises(ModelError, match=r"an event leaves 'A' .* no whole number .* \(A=0.5, B=1\)"):
         model.jumps(halved)
-    leaps = recurrence(model_of(file, leap=1.0), (), True)
+    leaps = query_of(model_of(file, leap=1.0)).leaps.recurrence((), True)
     with pytest.raises(ValueError, match="no whole number"):
         leaps.step(leaps.step(leaps.start, (0.9, 0.9), 1), (0.9, 0.9), 2)
     assert first_jumps(dividing(file, "ceil(A / 2)")) == {(1, 1): 1}
@@ -213,9 +212,9 @@ def test_an_error_keeps_its_line_after_what_is_passed_over(file):
 
 
 def test_level_2_counts_in_moles_unless_it_says_otherwise(file):
-    assert not notes_of(model_of(network(file, *DECAY, (2, 4))))
+    assert not query_of(model_of(network(file, *DECAY, (2, 4)))).notes
     assert (
         "in moles"
-        in notes_of(model_of(edited(file, (r"(?s)<listOfUnitDefinitions>.*</listOfUnitDefinitions>", ""))))[0]
+        in query_of(model_of(edited(file, (r"(?s)<listOfUnitDefinitions>.*</listOfUnitDefinitions>", "")))).notes[0]
     )
-    assert not notes_of(model_of(edited(file, ("<species ", '<species substanceUnits="item" '))))
+    assert not query_of(model_of(edited(file, ("<species ", '<species substanceUnits="item" ')))).notes

@@ -11,7 +11,7 @@ from scipy import special, stats
 from arrayrqmc import models
 from arrayrqmc.pipeline import streams
 from arrayrqmc.pipeline.compiler import elementary
-from arrayrqmc.pipeline.compiler.laws.shared_gamma import gamma_by_table, gamma_table
+from arrayrqmc.pipeline.compiler.distributions.shared_gamma import gamma_by_table, gamma_table
 from arrayrqmc.pipeline.compiler.translate import Translator
 
 TAILS = 10.0 ** -np.arange(1.0, 16.0)
@@ -85,6 +85,7 @@ def test_huge_counts_keep_their_last_digit():
         assert ((law.cdf(n - 1) < u) & (u <= law.cdf(n))).all()
 
 
+@pytest.mark.study
 def test_a_shared_gamma_shape_gives_the_same_draws():
     class Both(models.Recurrence):
         shape: float = 1.0

@@ -50,6 +50,7 @@ def chosen_files(store):
 
 
 @pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.study_where("emptied")
 def test_a_lost_file_costs_no_more_than_it_held(whole, tmp_path, harm):
     expected, expected_rows = open_results(whole), rows(whole)
     for number, file in enumerate(chosen_files(whole)):

@@ -8,7 +8,7 @@ from arrayrqmc.store import StoreError
 from arrayrqmc.sweeps import open_replications, open_results
 from arrayrqmc.sweeps.output.best import best_method
 
-SWEEP = {"problem": "mean", "model": "m.py:M", "k": 5, "point_sets": "sobol-lms", "replications": 6}
+SWEEP = {"problem": "mean", "model": "m.py:M", "k": 5, "point_sets": "sobol-lms", "replications": 30}
 
 
 def write(folder, parameters="", extra="0.0"):
@@ -45,7 +45,7 @@ def test_an_axis_stays_in_order_and_takes_no_twin_by_rounding(here, grids, axis)
     write(here)
     results = grown(*grids).squeeze()
     assert results["size"].values.tolist() == axis
-    assert_within_errors(results.estimate, results.std_error, results["size"], limit=8)
+    assert_within_errors(results.estimate, results.std_error, results["size"])
 
 
 def test_rows_are_kept_on_request_when_a_model_gains_a_parameter(here):
@@ -55,17 +55,18 @@ def test_rows_are_kept_on_request_when_a_model_gains_a_parameter(here):
     write(here, "offset: float = 0.0", "self.offset")
     with pytest.raises(StoreError, match=r"has gained offset = 0\.0 .* came out the same.* --keep-rows"):
         run(sweep, "out.zarr")
-    sweep |= {"replications": 8, "grid": {"size": [1.0, 2.0], "offset": [5.0, 0.0]}}
+    sweep |= {"replications": 32, "grid": {"size": [1.0, 2.0], "offset": [5.0, 0.0]}}
     results = run(sweep, "out.zarr", keep_rows=True)
-    assert_within_errors(results.estimate, results.std_error, results["size"] + results.offset, limit=8)
-    kept = open_replications("out.zarr").sel(offset=0.0, drop=True).isel(replication=slice(6))
+    assert_within_errors(results.estimate, results.std_error, results["size"] + results.offset)
+    kept = open_replications("out.zarr").sel(offset=0.0, drop=True).isel(replication=slice(30))
     np.testing.assert_array_equal(kept.seconds, before.seconds)
-    assert (run(sweep | {"replications": 9}, "out.zarr").completed == 9).all()
+    assert (run(sweep | {"replications": 33}, "out.zarr").completed == 33).all()
     write(here, "offset: float = 0.0", "2 * self.offset")
     with pytest.raises(StoreError, match="other model code"):
         run(sweep, "out.zarr", keep_rows=True)
 
 
+@pytest.mark.study
 def test_rows_that_the_new_model_does_not_repeat_are_never_kept(here):
     write(here)
     before = run(SWEEP, "out.zarr")

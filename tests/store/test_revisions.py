@@ -8,12 +8,12 @@ import pytest
 from conftest import assert_same_results, run
 
 from arrayrqmc import sweeps
-from arrayrqmc.pipeline.guides import window
-from arrayrqmc.pipeline.problems.revisions import REVISIONS
+from arrayrqmc.pipeline.revisions import REVISIONS
+from arrayrqmc.pipeline.schemes import weight_window
 from arrayrqmc.store import StoreError
 from arrayrqmc.store.reader import Reader
+from arrayrqmc.sweeps.execution import runner
 from arrayrqmc.sweeps.results import analysis
-from arrayrqmc.sweeps.running import runner
 
 PINS = json.loads(pinned_rows.PINS.read_text())
 SPLITTING = {"problem": "reach", "method": "splitting", "k": 5, "replications": 4}
@@ -21,6 +21,7 @@ SPLITTING |= {"model": f"{pinned_rows.FOLDER}/chains.py:Line", "parameters": {"h
 
 
 @pytest.mark.parametrize("name", pinned_rows.SWEEPS)
+@pytest.mark.study_where("gi-g-c|long-paths|leaps|prism|steady-state|large-chain|recurrence-(reach|hitting)")
 def test_rows_change_only_with_a_revision(name):
     now = pinned_rows.rows_of(name)
     assert not pinned_rows.changes(PINS[name], now), "Raise the revision of the method that has changed."
@@ -33,13 +34,13 @@ def test_every_method_has_pinned_rows():
 
 
 def test_a_retuned_constant_is_noticed(monkeypatch):
-    monkeypatch.setattr(window, "_LOW", 0.7)
+    monkeypatch.setattr(weight_window, "_LOW", 0.7)
     assert pinned_rows.changes(PINS["jump-chain-reach"], pinned_rows.rows_of("jump-chain-reach"))
 
 
 def upgrade(monkeypatch, low, revised):
     """As if a release had retuned the weight window."""
-    monkeypatch.setattr(window, "_LOW", low)
+    monkeypatch.setattr(weight_window, "_LOW", low)
     monkeypatch.setattr(runner, "methods_digest", lambda: str(low))
     monkeypatch.setitem(REVISIONS, "reach", REVISIONS["reach"] + revised)
 
@@ -50,6 +51,7 @@ def stored_rows(store):
 
 
 @pytest.mark.parametrize("k", [5, 6], ids=["the same cell", "another cell"])
+@pytest.mark.study_where("another cell")
 def test_a_store_of_an_older_revision_keeps_its_rows_apart(tmp_path, monkeypatch, recwarn, k):
     run(SPLITTING, tmp_path)
     for low in (0.7, 0.8):

@@ -43,6 +43,7 @@ def bucket(address, monkeypatch):
     return "s3://results"
 
 
+@pytest.mark.study
 def test_a_store_in_a_bucket_grows_locks_and_opens(bucket):
     url, grown = f"{bucket}/queue.zarr", SWEEP | {"k": [4, 5], "replications": 6}
     run(SWEEP, f"simplecache::{url}")
@@ -64,6 +65,7 @@ def keys(prefix):
 
 
 @pytest.mark.parametrize("pattern", ["run[1]", "run*", "run?"])
+@pytest.mark.study
 def test_a_name_is_never_taken_for_a_pattern(bucket, pattern):
     neighbour, store = Location(f"{bucket}/run1.zarr"), Writer(f"{bucket}/{pattern}.zarr")
     neighbour.write_all({"zarr.json": b"{}", "estimate/c/0": b"1", "lease/1": b"{}"})

@@ -89,6 +89,7 @@ def session_import(here, monkeypatch):
 
 @pytest.mark.parametrize("model", ["m.py:M", "m:M"])
 @pytest.mark.parametrize("imports", IMPORTS)
+@pytest.mark.study_where("in a")
 def test_an_edited_helper_is_loaded_anew(imports, model):
     sweep = SWEEP | {"model": model}
     write_model(*IMPORTS[imports])
@@ -115,6 +116,7 @@ def test_a_second_project_has_its_own_helper_and_the_session_keeps_its(session_i
     assert ours.gain() == 1
 
 
+@pytest.mark.study
 def test_a_script_shares_its_unedited_modules_with_the_model():
     write("helper.py", "GAIN = 1")
     write_model("import helper", "return helper.GAIN")
@@ -122,6 +124,7 @@ def test_a_script_shares_its_unedited_modules_with_the_model():
     assert float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", script])) == 5
 
 
+@pytest.mark.study
 def test_workers_run_the_drivers_modules_and_not_those_on_their_disk(here):
     write_helpers(9, "elsewhere")
     with Client(n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1") as client:
@@ -161,10 +164,10 @@ def test_the_compile_cache_sees_an_alias_change():
 from arrayrqmc.models import Recurrence
 def one(x): return 1.0
 def two(x): return 2.0
-LAW = {}
+QUANTILES = {}
 class M(Recurrence):
     start, horizon = 0.0, 20
-    def step(self, x, u, j): return x + 0 * (one(x) + two(x)) + (LAW(x) if j == 15 else 0.0)
+    def step(self, x, u, j): return x + 0 * (one(x) + two(x)) + (QUANTILES(x) if j == 15 else 0.0)
     def cost(self, x, j): return x * (j == 20)
 """
     for law, expected in (("one", 1), ("two", 2)):
@@ -210,6 +213,7 @@ def reading_a_file():
     ],
     ids=str,
 )
+@pytest.mark.study_where("grid|'k'")
 def test_a_rerun_guards_every_kind_of_growth(reading_a_file, growth):
     before = files("out")
     write("gain.txt", "2")
@@ -220,6 +224,7 @@ def test_a_rerun_guards_every_kind_of_growth(reading_a_file, growth):
     assert run(SWEEP | growth, "out").attrs["status"] == "complete"
 
 
+@pytest.mark.study
 def test_a_failed_rerun_names_the_versions_that_differ(reading_a_file):
     edit_manifest(lambda manifest: manifest["versions"].update(numba="0.1"))
     run(SWEEP, "out")
@@ -231,6 +236,7 @@ def test_a_failed_rerun_names_the_versions_that_differ(reading_a_file):
 
 
 @pytest.mark.parametrize("problem", ["hitting-time", "splitting"])
+@pytest.mark.study_where("hitting")
 def test_cells_that_are_no_longer_asked_for_repeat_their_rows(problem):
     sweep = {"problem": problem, "model": "mm1", "point_sets": "sobol-lms", "replications": 4}
     run(sweep | {"k": 4, "grid": {"threshold": [3]}}, "out")

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from conftest import assert_same_results, command, run
+from conftest import assert_same_results, command, output_of, run
 
 from arrayrqmc.models.builtin import MODELS
 from arrayrqmc.store import StoreError
@@ -89,6 +89,7 @@ def test_a_smaller_sweep_loses_nothing(tmp_path):
         ({"crude_share": 0.5}, 'crude_share = "auto", not 0.5'),
     ],
 )
+@pytest.mark.study_where("change[1-9]")
 def test_another_sweep_is_refused_with_the_difference(tmp_path, change, message):
     run(SWEEP, tmp_path)
     before = files(tmp_path)
@@ -101,7 +102,7 @@ def test_another_sweep_is_refused_with_the_difference(tmp_path, change, message)
 
 
 def test_edited_code_is_refused_but_not_edited_comments(here):
-    command("new", "queue")
+    output_of("new", "queue")
     small, source = {"k": 3, "replications": 2}, (here / "queue.py").read_text()
     run("queue.toml", "out", overrides=small)
     (here / "queue.py").write_text("# A remark.\n\n" + source.replace("# What is added", "# All that is added"))
@@ -129,7 +130,7 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 def test_opening_a_store_runs_none_of_the_models_code(here):
-    command("new", "queue")
+    output_of("new", "queue")
     run("queue.toml", "out", overrides={"k": 3, "replications": 2})
     (here / "queue.py").rename(here / "queue.txt")
     (here / "queue.py").write_text("open('ran', 'w')")
@@ -169,6 +170,7 @@ def test_a_crash_at_any_file_operation_leaves_a_store_that_resumes(tmp_path, mon
         assert_same_results(run(grown, store), expected)
 
 
+@pytest.mark.study
 def test_a_target_that_takes_no_more_gives_a_clear_error_and_still_opens(here):
     before = run("lt04-geo-queue", "out", overrides={"k": 4})
 
@@ -249,6 +251,7 @@ def test_a_users_copy_and_additions_are_left_alone(tmp_path):
         "table = pandas.Series([1] * 100 + [VALUE] + [1] * 100)\ndef value(): return table[100]",
     ],
 )
+@pytest.mark.study_where("pandas|scipy|functools")
 def test_an_edit_anywhere_that_the_model_reaches_is_refused(here, helper):
     source = "import dataclasses, functools, pandas, scipy.stats\nfrom arrayrqmc.models.builtin import GeoQueue\n"
     source += f"{helper}\nclass Mine(GeoQueue):\n    def cost(self, n): return value(), 0\n"

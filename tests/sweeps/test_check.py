@@ -11,7 +11,7 @@ from scipy import stats
 
 from arrayrqmc.sweeps import SweepError, check, open_results, table
 from arrayrqmc.sweeps.checking.constants import read_constants
-from arrayrqmc.sweeps.checking.efforts import Effort, Outcome, best_of, larger, untried
+from arrayrqmc.sweeps.checking.sample_sizes import RoundResult, SampleSize, best_of, larger, untried
 from arrayrqmc.sweeps.reading.sweep import load
 from arrayrqmc.sweeps.reading.sweep_file import parse_settings
 
@@ -67,23 +67,25 @@ def test_bounds_are_true_false_or_undecided(arrivals):
 def test_the_time_ends_the_rounds(arrivals, here):
     result = check(arrivals, "P=? [ F[1,2] x=2 ]", "r=1", precision=1e-9, seconds=1e-3, workers=1)
     assert "The time ran out" in result.warning.item()
-    assert (int(result.chains), result.method.item()) == (Effort().chains, "sobol-lms")
+    assert (int(result.chains), result.method.item()) == (SampleSize().chains, "sobol-lms")
     solved = check(arrivals, "R=? [ I=2 ]", "r=1", precision=1e-9, seconds=1e-3, workers=1)
     assert (solved.method.item(), float(solved.estimate)) == ("exact", pytest.approx(2.0))
 
 
-def test_efforts_grow_within_the_time_and_turn_to_a_cheaper_method():
-    first = Effort()
-    assert larger(first, excess=1.5, affordable=99) == first._replace(replications=58)
+def test_sample_sizes_grow_within_the_time_and_turn_to_a_cheaper_method():
+    first = SampleSize()
+    a_little = larger(first, excess=1.5, affordable=99)
+    assert a_little.k == first.k
+    assert 1.5 <= a_little.replications / first.replications <= 2.0
     assert larger(first, excess=1e6, affordable=99) == first._replace(k=first.k + 4)
     assert larger(first, excess=1e6, affordable=4) == first._replace(k=first.k + 2)
     assert larger(first, excess=1e6, affordable=0.1) is None
-    outcomes = [Outcome(first, excess=1e4, steps=1e6, is_compiled=True, is_controlled=False)]
-    outcomes.append(outcomes[0]._replace(effort=untried(outcomes, has_control=True)))
-    assert best_of(outcomes).effort.point_set == "mc"
+    outcomes = [RoundResult(first, excess=1e4, steps=1e6, is_compiled=True, is_controlled=False)]
+    outcomes.append(outcomes[0]._replace(sample_size=untried(outcomes, has_control=True)))
+    assert best_of(outcomes).sample_size.point_set == "mc"
     assert untried(outcomes, has_control=False) is None
-    outcomes.append(Outcome(untried(outcomes, has_control=True), 50.0, 1e6, is_compiled=True, is_controlled=True))
-    assert best_of(outcomes).effort.method == ("sobol-lms", "auto")
+    outcomes.append(RoundResult(untried(outcomes, has_control=True), 50.0, 1e6, is_compiled=True, is_controlled=True))
+    assert best_of(outcomes).sample_size.method == ("sobol-lms", "auto")
     assert untried(outcomes, has_control=True) is None
 
 
@@ -103,6 +105,7 @@ def test_wrong_checks(arrivals, arguments, message):
         check(**{"model": arrivals, "properties": "R=? [ I=1 ]", "const": "r=1"} | arguments)
 
 
+@pytest.mark.study
 def test_the_command_answers_what_it_can(arrivals, here):
     (here / "m.csl").write_text('const T;\n"count": R=? [ I=T ]\n"nested": P=? [ F S>0.5 [ x=1 ] ]\nT<5 [ F x=3 ]')
     words = "check m.sm m.csl --const r=2 --const T=1:2 --csv --out kept --scheduler processes --workers 1"

@@ -11,8 +11,8 @@ from conftest import BIN, assert_same_results, run
 from arrayrqmc.models import ModelError
 from arrayrqmc.pipeline.problems import PROBLEMS
 from arrayrqmc.sweeps import SweepError
+from arrayrqmc.sweeps.execution.tasks import CallQueue
 from arrayrqmc.sweeps.running import checkpoints
-from arrayrqmc.sweeps.running.tasks import Errands
 
 SWEEP = {"problem": "mean", "model": "geo-queue", "k": 3, "replications": 2, "point_sets": "mc"}
 SWEEP |= {"grid": {"steps": [1, 2, 3, 4, 5]}}
@@ -24,7 +24,7 @@ def work_to_do(printed):
 
 @pytest.mark.parametrize(("stage", "before"), [("pilot runs", 0), ("exact solutions", 5), ("analyses", 10)])
 def test_ctrl_c_keeps_what_has_finished(tmp_path, monkeypatch, capsys, stage, before):
-    hand_over, finished = Errands._hand_over, []
+    hand_over, finished = CallQueue._hand_over, []
 
     def interrupting(self, errands, returned):
         hand_over(self, errands[:1], returned._replace(results=returned.results[:1]))
@@ -34,7 +34,7 @@ def test_ctrl_c_keeps_what_has_finished(tmp_path, monkeypatch, capsys, stage, be
             signal.raise_signal(signal.SIGINT)
 
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt, match="Finished work is saved"):
-        patched.setattr(Errands, "_hand_over", interrupting)
+        patched.setattr(CallQueue, "_hand_over", interrupting)
         run(SWEEP, tmp_path / "out", workers=1)
     resumed = run(SWEEP, tmp_path / "out", progress=True)
     assert work_to_do(capsys.readouterr().err)[stage] == 3

@@ -18,7 +18,7 @@ from conftest import BIN, assert_same_results, assert_within_errors, command, ou
 from arrayrqmc.models import JumpChain, Recurrence
 from arrayrqmc.store import StoreError
 from arrayrqmc.sweeps import SweepError, estimate, open_results
-from arrayrqmc.sweeps.running.schedulers import open_scheduler
+from arrayrqmc.sweeps.execution.schedulers import open_scheduler
 
 SWEEPS = [
     {"problem": "hitting-time", "model": "hrms", "k": [4, 9], "replications": 12, "point_sets": ["mc", "lattice"]},
@@ -66,6 +66,7 @@ def cluster(folder, workers, prelude=""):
         yield client, processes
 
 
+@pytest.mark.study
 def test_threads_processes_and_a_cluster_give_identical_bits(tmp_path):
     with cluster(tmp_path / "cluster", 2) as (client, _):
         for sweep in SWEEPS:
@@ -91,7 +92,7 @@ class Elsewhere(JumpChain):
 
 
 def test_every_stage_runs_on_the_workers(tmp_path, monkeypatch):
-    monkeypatch.setattr("arrayrqmc.pipeline.problems.hitting_time.problem.estimate_law", None)
+    monkeypatch.setattr("arrayrqmc.pipeline.problems.hitting_time.problem.estimate_distribution", None)
     with cluster(tmp_path / "cluster", 1) as (client, _):
         result = estimate(Elsewhere, k=8, driver=os.getpid(), client=client, experiments=2)
     assert_within_errors(result.estimate, result.std_error, result.exact)
@@ -107,6 +108,7 @@ def test_local_clusters_listen_on_loopback_only():
     assert hosts == {"127.0.0.1"}
 
 
+@pytest.mark.study
 def test_a_users_model_reaches_workers_that_cannot_see_it(here):
     class Notebook(Recurrence):
         start, horizon = 0.0, 4
@@ -136,6 +138,7 @@ def test_a_users_model_reaches_workers_that_cannot_see_it(here):
         ("import sys; sys.path.insert(0, '../old')", "has arrayrqmc 0.0.1, but the driver has"),
     ],
 )
+@pytest.mark.study_where("old")
 def test_a_worker_without_this_version_gives_a_clear_message(tmp_path, prelude, message):
     (tmp_path / "old" / "arrayrqmc-0.0.1.dist-info").mkdir(parents=True)
     (tmp_path / "old" / "arrayrqmc-0.0.1.dist-info" / "METADATA").write_text("Name: arrayrqmc\nVersion: 0.0.1\n")
@@ -155,6 +158,7 @@ def stored(store):
         return 0
 
 
+@pytest.mark.study
 def test_a_lost_workers_tasks_run_again(here, undisturbed):
     with (
         cluster(here / "cluster", 2) as (client, workers),
@@ -166,6 +170,7 @@ def test_a_lost_workers_tasks_run_again(here, undisturbed):
     assert_same_results(open_results("out"), undisturbed)
 
 
+@pytest.mark.study
 def test_a_killed_driver_leaves_a_store_that_resumes(here, undisturbed):
     """ARRAYRQMC_TEST_KILLS sets how many times."""
     moments, interrupted = random.Random(1), 0
@@ -182,25 +187,35 @@ def test_a_killed_driver_leaves_a_store_that_resumes(here, undisturbed):
     assert interrupted
 
 
+NO_WRITE_IS_DUE = """
+from pathlib import Path
+from arrayrqmc.sweeps.cli import main
+from arrayrqmc.sweeps.running.write_buffer import WriteBuffer
+WriteBuffer.flush_if_due = lambda self: self._bytes and Path("rows-wait").touch()
+main()
+"""
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_saves_the_work_and_says_how_to_go_on(here, number, undisturbed):
-    with started(BIN / "arrayrqmc", *LONG_WORDS, "--set", "replications=100000", "--workers", 1, text=True) as driver:
-        wait_until(lambda: stored("out"))
+@pytest.mark.study_where("15")
+def test_a_signal_saves_the_work_and_says_how_to_go_on(here, number):
+    words = *LONG_WORDS, "--set", "replications=100000", "--workers", 1
+    with started(sys.executable, "-c", NO_WRITE_IS_DUE, *words, text=True) as driver:
+        wait_until((here / "rows-wait").exists)
         with pytest.raises(StoreError, match="Another run"):
             run("llt08-table-1", "out", overrides=LONG)
-        time.sleep(0.3)
-        seen = stored("out")
+        assert stored("out") == 0
         driver.send_signal(number)
         message = driver.stderr.read()
         assert driver.wait() == 128 + number
     assert "run the same sweep into the same store" in message
     assert "Traceback" not in message
-    assert stored("out") >= seen
-    assert f"Partial: {100_000 - stored('out'):,} randomizations are missing" in " ".join(
-        output_of("show", "out").split()
-    )
+    assert stored("out") > 0
+    shown = " ".join(output_of("show", "out").split())
+    assert f"Partial: {100_000 - stored('out'):,} randomizations are missing" in shown
 
 
+@pytest.mark.study
 def test_an_exception_is_recorded_with_its_cell_and_the_others_finish(here):
     command("new", "mine")
     late = "if j == 50 and self.service_scale > 0.8: raise ValueError('overloaded')\n        service ="

@@ -15,10 +15,10 @@ from dask_jobqueue.local import LocalCluster as JobCluster
 
 from arrayrqmc.models import JumpChain
 from arrayrqmc.sweeps import SweepError, dry_run
-from arrayrqmc.sweeps.running import backlog
-from arrayrqmc.sweeps.running.cluster import Cluster
-from arrayrqmc.sweeps.running.local_cluster import warm_up
-from arrayrqmc.sweeps.running.tasks import Call, Errand, Errands
+from arrayrqmc.sweeps.execution.cluster import Cluster
+from arrayrqmc.sweeps.execution.local_cluster import warm_up
+from arrayrqmc.sweeps.execution.tasks import Call, CallQueue, PendingCall
+from arrayrqmc.sweeps.running import work_queue
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 QUIET = LOOPBACK | {"worker_dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
@@ -37,7 +37,7 @@ def wait_at_the_gate(is_first):
 def workers_used(cluster, enough):
     GATE.clear()
     used, calls = set(), [Call(wait_at_the_gate, (number == 0,)) for number in range(60)]
-    errands = Errands(Errand(lambda call=call: call, used.add, pytest.fail) for call in calls)
+    errands = CallQueue(PendingCall(lambda call=call: call, used.add, pytest.fail) for call in calls)
 
     def tick():
         if (
@@ -52,6 +52,7 @@ def workers_used(cluster, enough):
     return len(used)
 
 
+@pytest.mark.study
 def test_an_adaptive_cluster_sees_the_work_and_grows():
     with distributed.LocalCluster(n_workers=0, **IN_PROCESS) as cluster:
         cluster.adapt(minimum=0, maximum=5, interval="100ms")
@@ -64,6 +65,7 @@ def test_workers_that_come_late_get_work():
         assert workers_used(cluster, enough=6) == 6
 
 
+@pytest.mark.study
 def test_the_memory_check_waits_for_a_batch_systems_first_worker(here):
     too_large = LINDLEY | {"k": 27, "point_sets": "sobol-lms", "replications": 2}
     extra = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard", "--no-nanny"]
@@ -91,6 +93,7 @@ class Deadly(JumpChain):
         return n
 
 
+@pytest.mark.study
 def test_a_deadly_cell_fails_alone():
     sweep = LINDLEY | {"model": Deadly, "replications": 2, "exact": False, "engine": "chains"}
     sweep |= {"parameters": {"driver": os.getpid()}, "grid": {"number": [1, 0, 2]}}
@@ -107,6 +110,6 @@ def test_a_deadly_cell_fails_alone():
 
 def test_a_coarse_clock_still_times_short_randomizations(monkeypatch):
     sweep, fine = LINDLEY | {"k": 10, "point_sets": ["mc", "sobol-lms"], "replications": 10}, time.thread_time
-    monkeypatch.setattr(backlog.time, "thread_time", lambda: fine() // 0.015625 * 0.015625)
+    monkeypatch.setattr(work_queue.time, "thread_time", lambda: fine() // 0.015625 * 0.015625)
     assert np.isfinite(run(sweep).efficiency).all()
     assert (dry_run(sweep | {"replications": 100_000}).tasks > 10).all()

@@ -1,5 +1,7 @@
 """Properties against answers from a chain's matrix, and sweeps whose model is a file."""
 
+import warnings
+
 import numpy as np
 import pytest
 from conftest import assert_same_results, assert_within_errors, run
@@ -96,19 +98,31 @@ def test_properties_that_the_initial_state_settles(here, kind, wanted, exact):
     assert (float(result.estimate), float(result.exact)) == (exact, exact)
 
 
-def test_a_rare_target_after_a_lower_time_bound(here):
+@pytest.mark.parametrize(("engine", "seed"), [("compiled", 0), ("compiled", 1), ("chains", 0)])
+@pytest.mark.study_where("chains|compiled-1")
+def test_a_rare_target_after_a_lower_time_bound(here, engine, seed):
     (here / "walk.prism").write_text("ctmc module m x : int; [] true -> 1 : (x'=x+1) + x : (x'=x-1); endmodule")
     counts = np.arange(40)
     rates = np.diag(np.ones(39), 1) + np.diag(counts[1:], -1)
     generator = rates - np.diag(rates.sum(axis=1))
     exact = expm(generator)[0] @ expm(generator * (counts < 12)[:, None]) @ (counts >= 12)
     assert exact < 1e-8
-    for seed in range(3):  # A third of it comes from chains that are at 6 or more at the time 1, as 1 in 20,000 are.
-        result = one_cell("P=? [ F[1,2] x>=12 ]", k=10, seed=seed)
-        assert_within_errors(result.estimate, result.std_error, exact)
-        assert result.std_error < 0.2 * exact
-    with pytest.raises(SweepError, match="lower time bound needs the compiled engine"):
-        one_cell("P=? [ F[1,2] x>=12 ]", engine="chains")
+    # A third of it comes from chains that are at 6 or more at the time 1, as 1 in 20,000 are.
+    result = one_cell("P=? [ F[1,2] x>=12 ]", k=10, seed=seed, engine=engine)
+    assert_within_errors(result.estimate, result.std_error, exact, within=0.2)
+
+
+def test_rates_far_apart_raise_no_warning_of_numpys(here):
+    slow = "[] x<2 -> 1e-9 : (x'=x+1); [] x=2 -> 1e4 : (x'=3); [] x=3 -> 1e4 : (x'=2);"
+    for reward in (1.0, 1e300):
+        (here / "walk.prism").write_text(
+            f"ctmc module m x : [0..3]; {slow} endmodule rewards true : {reward}; endrewards"
+        )
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always")
+            result = estimate("walk.prism", property="R=? [ C<=2 ]", k=6, workers=1)
+        assert float(result.estimate) == pytest.approx(2 * reward)
+        assert not [str(warning.message) for warning in raised if "encountered in" in str(warning.message)]
 
 
 @pytest.mark.parametrize("engine", ["chains", "compiled"])

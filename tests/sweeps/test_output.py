@@ -90,6 +90,7 @@ def test_plots_draw_the_results(means, times):
         sweeps.plot_cdf(means)
 
 
+@pytest.mark.study
 def test_an_estimate_is_plotted_against_a_parameter_with_its_band(tmp_path):
     grid = {"sort": ["key", "none"], "threshold": [9, 3, 6]}
     results = run({"problem": "splitting", "model": "mm1", "k": [6, 8], "replications": 8, "grid": grid})
@@ -133,6 +134,7 @@ def test_the_report_is_self_contained_and_labels_stay_text(means, times, tmp_pat
     assert "Mean squared error" in Page(sweeps.report(times, tmp_path / "times.html")).text
 
 
+@pytest.mark.study
 def test_from_new_to_a_report_on_the_command_line(here):
     command("new", "my-queue")
     assert "exists already" in command("new", "my-queue", status=2).stderr
@@ -150,15 +152,26 @@ def test_from_new_to_a_report_on_the_command_line(here):
     assert "mean_wait" in Page(here / "my-queue.html").text
 
 
-def test_bad_input_exits_with_2_and_list_names_everything(here):
-    assert "Did you mean 'hitting-time'" in command("run", "hiting-time", status=2).stderr
-    assert "no store at absent" in command("show", "absent", status=2).stderr
-    assert "Did you mean 'threads'" in command("run", "hitting-time", "--scheduler", "thread", status=2).stderr
-    listed = command("list").stdout
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run hiting-time", "Did you mean 'hitting-time'"),
+        ("show absent", "no store at absent"),
+        ("run hitting-time --scheduler thread", "Did you mean 'threads'"),
+    ],
+)
+@pytest.mark.study_where("absent|thread")
+def test_bad_input_exits_with_2(here, words, message):
+    assert message in command(*words.split(), status=2).stderr
+
+
+def test_list_names_everything(here):
+    listed = output_of("list")
     assert all(name in listed for name in ("llt08-table-1", "ornstein-uhlenbeck", "sobol-owen", "hilbert", "gamma"))
     assert not list(here.iterdir())
 
 
+@pytest.mark.study
 def test_a_terminal_gets_a_bar_with_the_time_left(here):
     screen, terminal = pty.openpty()
     words = (
@@ -187,6 +200,7 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "dask", "xarray", "pydantic"} & set(loaded)
 
 
+@pytest.mark.study
 def test_a_second_run_compiles_nothing_even_with_other_parameters(here):
     command("new", "mine")
     code = """
@@ -226,6 +240,7 @@ def test_derived_results_make_a_table(means):
     assert "± 95%" in table(sweeps.derive(means, lambda estimate: 2.0 * estimate))
 
 
+@pytest.mark.study
 def test_a_first_run_says_what_it_compiles(here):
     environment = os.environ | {"ARRAYRQMC_CACHE": str(here / "cache")}
     words = "run", "llt08-table-1", "--set", "k=3", "--set", "point_sets=mc", "--set", "replications=2"

@@ -93,11 +93,13 @@ def test_derive_is_the_plain_jackknife():
     assert float(derived.ci_high - derived.estimate) == pytest.approx(stats.t(9).ppf(0.975) * 3 * left_out.std())
 
 
+@pytest.mark.study
 def test_the_interval_of_a_ratio_covers():
     sweep = {"problem": "mean", "model": Cycle, "point_sets": "sobol-lms", "k": 10, "replications": 20}
     assert_covers([derive(run(sweep | {"seed": seed}).squeeze(), mean_wait) for seed in range(40)], 3.2)
 
 
+@pytest.mark.study
 def test_common_random_numbers_give_a_derivative_whose_interval_covers():
     def derivative(waits):
         return (waits.isel(rho=1) - waits.isel(rho=0)) / 1e-4

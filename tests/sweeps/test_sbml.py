@@ -9,11 +9,11 @@ from sbml_models import event, made, network
 from scipy import stats
 
 from arrayrqmc.models import ModelError
-from arrayrqmc.models.formats.leaping import recurrence
+from arrayrqmc.models.query import query_of
 from arrayrqmc.store import StoreError
 from arrayrqmc.sweeps import SweepError, check, estimate, plot_course
+from arrayrqmc.sweeps.execution.serialized_models import shipped, unpacked
 from arrayrqmc.sweeps.reading.sweep import load
-from arrayrqmc.sweeps.running.parcels import shipped, unpacked
 
 SMALL = {"point_sets": "sobol-lms", "k": 8, "replications": 40}
 ARRIVALS = {"X": 0}, ["-> X; a", "X ->; k * X"], {"a": 10.0, "k": 0.5}
@@ -45,6 +45,13 @@ def test_arrivals_and_decay_have_a_poisson_law(file, level):
     assert not results.attrs["warnings"]
 
 
+def test_the_table_gives_standard_deviations_too(file):
+    results = run(SMALL | {"model": network(file, {"X": 20}, ["X ->; X"]), "t": [0.5, 2.0], "engine": "chains"})
+    left = np.exp(-results.t.values)
+    check_course(results, 20 * left, 20 * left * (1 - left))
+
+
+@pytest.mark.study
 def test_parameters_are_swept_and_stored_and_the_model_can_travel(file, here):
     sweep = SMALL | {"model": network(file, *ARRIVALS), "t": [1, 2], "grid": {"k": [0.5, 1.0], "initial_X": [0, 7]}}
     results = run(sweep, "out.zarr")
@@ -98,21 +105,23 @@ def test_the_mathematics(file, law, value):
 
 
 @pytest.mark.filterwarnings("ignore:Warning. Every replication")
-def test_events_at_fixed_times_and_a_rate_that_switches(file):
+@pytest.mark.parametrize("engine", ["compiled", "chains"])
+@pytest.mark.study_where("chains")
+def test_events_at_fixed_times_and_a_rate_that_switches(file, engine):
     def edit(model):
         event(model, "time >= 1", X="50")
         event(model, "time > 2", X="0", k="0")
 
     network(file, {"X": 0}, ["-> X; piecewise(a, time < 1 || time >= 2.5, 0)", "X ->; k * X"], ARRIVALS[2], edit=edit)
-    results = run(SMALL | {"model": file, "t": [0.5, 1, 2, 2.25, 3], "control": "fitted"})
+    sweep = SMALL | {"model": file, "engine": engine}
+    results = run(sweep | {"t": [0.5, 1, 2, 2.25, 3], "control": "fitted" if engine == "compiled" else "none"})
     early, left = 20 * (1 - math.exp(-0.25)), math.exp(-0.5)
     check_course(results, np.array([early, 50, 50 * left, 0, 5]), np.array([early, 0, 50 * left * (1 - left), 0, 5]))
     assert results.exact.isnull().all()
     found = check(file, "P=? [ F<=3 X=50 ]; P=? [ G<=0.5 X<1 ]", precision=0.05)
     assert_within_errors(found.estimate, found.std_error + 1e-9, np.array([1.0, math.exp(-5)]))
-    for changes in ({"q": 0.5}, {"engine": "chains"}):
-        with pytest.raises(SweepError, match="changes at fixed times"):
-            run({"model": file, "horizon": 3} | changes)
+    quantiles = run(sweep | {"horizon": 3, "q": [0.5, 0.9]})
+    assert quantiles.cost_quantile.squeeze().values.tolist() == stats.poisson(5).ppf([0.5, 0.9]).tolist()
     with pytest.raises(ValueError, match="depends on the time"):
         check(file, "S=? [ X > 3 ]")
 
@@ -133,12 +142,14 @@ def test_events_fire_when_their_trigger_turns_true_and_set_each_other_off(file, 
     assert [model.jumps((x, 5.0))[0][0] for x in (1.0, 2.0, 3.0)] == [(2, 5), after, (4, 5)]
 
 
+@pytest.mark.study
 def test_a_property_in_the_species(file):
     found = check(network(file, *ARRIVALS), 'S=? [ X > 25 ]; R{"X"}=? [ I=2 ]; R{"r0"}=? [ C<=2 ]', precision=0.05)
     exact = np.array([stats.poisson.sf(25, 20), 20 * (1 - math.exp(-1)), 20])
     assert_within_errors(found.estimate, found.std_error, exact)
 
 
+@pytest.mark.study
 def test_leaps_follow_their_own_moments_gain_much_and_say_that_they_are_biased(file):
     network(file, {"X": 1000}, ["-> X; a * (1 + time)", "X ->; k * X"], {"a": 300.0, "k": 0.5})
     results = run(SMALL | {"model": file, "leap": 0.3, "t": [0.6, 1], "point_sets": ["mc", "sobol-lms"], "k": 12})
@@ -160,13 +171,14 @@ def test_leaps_follow_their_own_moments_gain_much_and_say_that_they_are_biased(f
 
 def test_a_leap_takes_no_count_below_0_and_conserves_sums(file):
     reactions = ["A A -> B; 3 * A * (A - 1)", "B -> A A; 4 * B", "A -> C; 2 * A"]
-    leaps = recurrence(model_of(network(file, {"A": 9, "B": 1, "C": 0}, reactions), leap=0.5), (), True)
+    leaps = query_of(model_of(network(file, {"A": 9, "B": 1, "C": 0}, reactions), leap=0.5)).leaps.recurrence((), True)
     for uniforms in np.random.default_rng(0).random((200, 2, 3)):
         a, b, c = leaps.step(leaps.step(leaps.start, uniforms[0], 1), uniforms[1], 2)
         assert min(a, b, c) >= 0
         assert a + 2 * b + c == 11
 
 
+@pytest.mark.study
 def test_events_under_leaps_and_a_grid_of_leaps(file):
     network(file, {"X": 0}, ["-> X; 100"], edit=lambda model: event(model, "time >= 0.7", X="3"))
     results = run(SMALL | {"model": file, "horizon": 1, "grid": {"leap": [0.25, 0.5]}})
@@ -243,6 +255,7 @@ def test_what_a_time_course_needs_and_moles(file):
     assert "in moles" in run(SMALL | {"model": file, "horizon": 1, "k": 4}).attrs["warnings"]
 
 
+@pytest.mark.study
 def test_a_file_runs_from_the_command_line_and_is_plotted(file, here):
     network(file, *ARRIVALS)
     done = command("run", file, "--set", "horizon=2", "--set", "k=6")

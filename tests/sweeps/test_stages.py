@@ -22,6 +22,7 @@ def work_done(capsys, sweep, store, **overrides):
     return results, {things: int(count) for count, things in lines}
 
 
+@pytest.mark.study
 def test_a_grown_store_redoes_only_what_changed(tmp_path, capsys):
     def grow(**overrides):
         work = work_done(capsys, SWEEP, tmp_path, **overrides)[1]
@@ -57,6 +58,7 @@ def test_a_new_k_reuses_the_pilot_run_for_the_levels(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("damage", [lambda text: text[: len(text) // 2], lambda text: text.replace("[[", "["), None])
+@pytest.mark.study_where("lambda")
 def test_kept_results_that_are_damaged_or_gone_are_worked_out_again(tmp_path, damage):
     expected = run(SWEEP, tmp_path)
     (file,) = (tmp_path / "task-results").glob("*.tsv")
@@ -94,6 +96,7 @@ class Crowd(JumpChain):
         return sum(counts)
 
 
+@pytest.mark.study
 def test_the_solver_gives_up_at_its_budget_and_says_so(here):
     with pytest.warns(RuntimeWarning, match="The exact solver gave up"):
         result = estimate(Crowd, k=6, exact=0.1, engine="chains", control="none")

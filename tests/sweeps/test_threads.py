@@ -40,6 +40,7 @@ class Waits(Recurrence):
 
 @pytest.mark.parametrize(("model", "engine"), [(Queue, "chains"), (Queue, "compiled"), (Waits, "auto")])
 @pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.study_where("reach|hitting-time|steady-state")
 def test_three_threads_give_the_bits_of_one(problem, model, engine):
     sweep = {"problem": problem, "model": model, "engine": engine, "k": 8, "replications": 12}
     sweep |= {"parameters": {"horizon": 3 if problem in ("mean", "reach") else None}}

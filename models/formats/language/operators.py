@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from ...events.formulas import (
+from ...formulas.formula import (
     NAN,
     ONE,
     ZERO,

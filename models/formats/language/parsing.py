@@ -12,7 +12,7 @@ from lark.exceptions import VisitError
 from lark.visitors import Transformer_NonRecursive
 
 from ...errors import ModelError
-from ...events.formulas import LARGEST_WHOLE
+from ...formulas.formula import LARGEST_INTEGER
 from ..text import UNREADABLE
 from .expressions import Constant, Declarations, Expression, Kind, Place, Text
 from .operators import OPERATORS
@@ -154,10 +154,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
 
     def number(self, parts: list[Token]) -> Expression:
         (token,) = parts
-        value, is_whole = float(token), token.isdigit()
-        if value >= (LARGEST_WHOLE if is_whole else math.inf):
+        value, is_integer = float(token), token.isdigit()
+        if value >= (LARGEST_INTEGER if is_integer else math.inf):
             raise self.place(token).error("this number is too large. An int must be below 2^53, and a double 1e308.")
-        return Expression("literal", self.place(token), value=int(value) if is_whole else value)
+        return Expression("literal", self.place(token), value=int(value) if is_integer else value)
 
     def truth(self, parts: list[Token]) -> Expression:
         return Expression("literal", self.place(parts[0]), value=parts[0] == "true")

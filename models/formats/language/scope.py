@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...events.formulas import LARGEST_WHOLE, ZERO, Formula, condition, constant, variable
+from ...formulas.formula import LARGEST_INTEGER, ZERO, Formula, condition, constant, variable
 from .expressions import MOST_DEPTH, Constant, Declarations, Expression, Kind, Place
 from .operators import FAILURES, OPERATORS, Value, WrongKind
 
@@ -197,6 +197,6 @@ def _number_of(value: Value, what: str, place: Place) -> float:
     if value.fails is not ZERO:
         raise place.error(f"{what} has {FAILURES}.")
     number = value.formula.value
-    if math.isnan(number) or (value.kind == "int" and abs(number) >= LARGEST_WHOLE):
+    if math.isnan(number) or (value.kind == "int" and abs(number) >= LARGEST_INTEGER):
         raise place.error(f"{what} comes to {number:g}, which is not {_WORDS[value.kind]} that can be held.")
     return number

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...events.facts import Facts
-from ...events.formulas import (
-    LARGEST_WHOLE,
+from ...formulas.facts import Facts
+from ...formulas.formula import (
+    LARGEST_INTEGER,
     ONE,
     ZERO,
     Formula,
@@ -19,7 +19,7 @@ from ...events.formulas import (
     total,
     variable,
 )
-from ...events.ranges import ANY, Range
+from ...formulas.ranges import ANY, Range
 from ..language.expressions import Place
 from ..language.operators import FAILURES
 from ..language.scope import Scope, nearest
@@ -46,7 +46,7 @@ class Variables:
     def __init__(self, variables: Sequence[Variable], owners: Sequence[str | None]) -> None:
         self.all, self.owners = variables, owners
         self.indices: Mapping[str, int] = {own.name: index for index, own in enumerate(variables)}
-        self.facts = Facts([Range(own.low, own.high, whole=True) for own in variables])
+        self.facts = Facts([Range(own.low, own.high, is_integer=True) for own in variables])
 
 
 class CommandReader:
@@ -64,10 +64,10 @@ class CommandReader:
     def ready(self, continuous: bool) -> ReadyCommand:
         branches = [self._branch(update, "rate" if continuous else "probability") for update in self._command.updates]
         if not continuous:
-            whole = total(branch.weight for branch in branches)
-            is_off = negation(at_most(apply("absolute", whole - 1.0), _SUM_WITHIN))
-            self._note(all_of(self._guard, is_off), "has probabilities that sum to {}, not 1.", whole)
-            branches = [branch._replace(weight=branch.weight / whole) for branch in branches]
+            probability = total(branch.weight for branch in branches)
+            is_off = negation(at_most(apply("absolute", probability - 1.0), _SUM_WITHIN))
+            self._note(all_of(self._guard, is_off), "has probabilities that sum to {}, not 1.", probability)
+            branches = [branch._replace(weight=branch.weight / probability) for branch in branches]
         possible = [branch for branch in branches if branch.event.rate is not ZERO]
         return ReadyCommand(self._action, self._command.place, self._guard, possible, self._faults)
 
@@ -110,7 +110,7 @@ class CommandReader:
         if math.isinf(high):
             if (new - variable(index)).is_constant:  # No path is long enough to take it too far.
                 return new
-            low, high, outside = 1.0 - LARGEST_WHOLE, LARGEST_WHOLE - 1.0, "which is too large to be held exactly."
+            low, high, outside = 1.0 - LARGEST_INTEGER, LARGEST_INTEGER - 1.0, "which is too large to be held exactly."
         values = self._range(new, happens)
         below = negation(at_most(low, new)) if values.low < low else ZERO
         above = negation(at_most(new, high)) if values.high > high else ZERO

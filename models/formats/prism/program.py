@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from functools import partial, reduce
 
-from ...events.formulas import NAN, ONE, ZERO, Formula, all_of, any_of, apply, select, total
+from ...formulas.formula import NAN, ONE, ZERO, Formula, all_of, any_of, apply, select, total
 from ..language.expressions import Place, Text
 from ..language.parsing import identity_of
 from ..language.scope import Scope, nearest
@@ -69,9 +69,8 @@ class PrismFile:
         self, scope: Scope, declared: list[tuple[VariableText, Scope]], variables: Variables
     ) -> State | InitialStates:
         if (initial := self._program.initial) is None:
-            return tuple(
-                _initial_value(*pair, variable) for pair, variable in zip(declared, variables.all, strict=True)
-            )
+            pairs = zip(declared, variables.all, strict=True)
+            return tuple(_initial_value(*declaration, variable) for declaration, variable in pairs)
         for own, _ in declared:
             if own.initial is not None:
                 raise own.place.error(f"{own.name} cannot have an init of its own beside init … endinit. Keep one.")

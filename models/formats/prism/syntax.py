@@ -162,9 +162,8 @@ class _ProgramBuilder(Builder):
         for name, original in self._originals.items():
             if original not in modules or original in self._originals:
                 raise self.place(original).error(f"there is no module '{original}' that is written out, to be copied.")
-            modules[name] = modules[original]._replace(
-                name=name, place=modules[name].place, renaming=modules[name].renaming
-            )
+            renamed = modules[name]
+            modules[name] = modules[original]._replace(name=name, place=renamed.place, renaming=renamed.renaming)
         return self._program
 
     def model_type(self, parts: list[Token]) -> None:

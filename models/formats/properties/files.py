@@ -104,9 +104,9 @@ def _statements(contents: str) -> Iterator[list[re.Match[str]]]:
 
 def _begins_another(words: list[re.Match[str]], word: re.Match[str]) -> bool:
     last = words[-1]
-    is_whole = words[0][0] not in _DECLARING and (last[0] in ")]" or last[0][-1].isalnum() or last[0][-1] == '"')
+    is_integer = words[0][0] not in _DECLARING and (last[0] in ")]" or last[0][-1].isalnum() or last[0][-1] == '"')
     can_begin = word[0][0].isalnum() or word[0][0] in '"(!'
-    return is_whole and can_begin and "\n" in word.string[last.end() : word.start()]
+    return is_integer and can_begin and "\n" in word.string[last.end() : word.start()]
 
 
 def _between(words: list[re.Match[str]]) -> str:

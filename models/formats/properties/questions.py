@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...events.evaluation import evaluated
-from ...events.formulas import (
+from ...formulas.evaluation import evaluated
+from ...formulas.formula import (
     NAN,
     ONE,
     ZERO,
@@ -30,7 +30,7 @@ from ..language.scope import Scope
 from ..system import Branch, Fault, ModelFile, Reward, System, Transition, Variable
 from .reachability import stopped_in_closed_classes, why_infinite
 from .starts import initial_condition, start_of
-from .syntax import Earned, LongRun, Next, Property, Until, Window
+from .syntax import Earned, LongRun, Next, Property, UntilPath, Window
 
 
 class Threshold(NamedTuple):
@@ -59,7 +59,7 @@ def problem_of(asked: Property, file: ModelFile) -> str:
         return "mean"
     if isinstance(measure, LongRun) or (isinstance(measure, Earned) and measure.how == "S"):
         return "steady-state"
-    if isinstance(measure, Earned) or (isinstance(measure, Until) and continuous and measure.window.is_instant):
+    if isinstance(measure, Earned) or (isinstance(measure, UntilPath) and continuous and measure.window.is_instant):
         return "mean"
     return "reach"
 
@@ -69,7 +69,7 @@ def _check_ends_in_time(asked: Property) -> None:
     measure = asked.measure
     if isinstance(measure, Earned) and measure.how in ("C", "I"):
         return
-    if isinstance(measure, Until) and measure.window.high and (measure.window.is_instant or not measure.window.low):
+    if isinstance(measure, UntilPath) and measure.window.high and (measure.window.is_instant or not measure.window.low):
         return
     raise asked.place.error("this model depends on the time, so a property must have a bound <=t or =t, and no other.")
 
@@ -99,7 +99,7 @@ def question_of(asked: Property, file: ModelFile, scope: Scope) -> Question:
     if file.depends_on_time:
         chain = replace(chain, methods={name: system.in_time(own, asked.place) for name, own in chain.methods.items()})
         chain = _as_costs(chain) if "target" in chain.methods else chain
-    elif isinstance(measure, Until) and chain.horizon is None:
+    elif isinstance(measure, UntilPath) and chain.horizon is None:
         chain = stopped_in_closed_classes(chain)
     return question._replace(chain=chain)
 
@@ -168,7 +168,7 @@ def _times(window: Window, scope: Scope, continuous: bool) -> tuple[float, float
     return low, high
 
 
-def _until(chain: FormulaChain, path: Until, scope: Scope) -> FormulaChain:
+def _until(chain: FormulaChain, path: UntilPath, scope: Scope) -> FormulaChain:
     hold, goal = _condition(scope, path.hold), _condition(scope, path.goal)
     window, fails = path.window, any_of(hold.fails, goal.fails)
     low, high = _times(window, scope, chain.continuous)
@@ -187,8 +187,8 @@ def _until(chain: FormulaChain, path: Until, scope: Scope) -> FormulaChain:
     if low == 0.0:
         return replace(_aiming(chain, goal.formula, stop, fails), horizon=_horizon(high))
     if chain.continuous:
-        lead_in = replace(chain, methods={"stop": (select(hold.fails, NAN, stop),)}, horizon=low)
-        return replace(_aiming(chain, goal.formula, stop, fails), horizon=_horizon(high - low), lead_in=lead_in)
+        first_phase = replace(chain, methods={"stop": (select(hold.fails, NAN, stop),)}, horizon=low)
+        return replace(_aiming(chain, goal.formula, stop, fails), horizon=_horizon(high - low), first_phase=first_phase)
     chain, is_late = _counting(chain, low)
     return replace(_aiming(chain, all_of(is_late, goal.formula), stop, fails), horizon=_horizon(high))
 

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...errors import ModelError
-from ...events.evaluation import evaluated
-from ...events.formulas import ONE, Formula, all_of, any_of, equal, variable
+from ...formulas.evaluation import evaluated
+from ...formulas.formula import ONE, Formula, all_of, any_of, equal, variable
 from ...graph import Graph
-from ..formula_chain import Aiming, FormulaChain
+from ..formula_chain import FormulaChain, FormulaModel, Paths
 from ..system import State
 
 _MOST_STATES, _MOST_JUMPS = 4000, 100_000
@@ -50,7 +50,7 @@ def explored(
     is_sought: Callable[[State], bool] = _never,
 ) -> Explored:
     """Breadth first. A path goes no further where it `ends`, and the whole search ends at a state that `is_sought`."""
-    graph = Graph(Aiming(chain), starts)
+    graph = Graph(Paths(chain), starts)
     done = jumps = 0
     for state in graph.states:
         if done == _MOST_STATES or jumps > _MOST_JUMPS or is_sought(state):
@@ -63,7 +63,7 @@ def explored(
 
 def why_infinite(chain: FormulaChain) -> str:
     """A reward until the chain stops is infinite if it may never do so. A message if that is proved; else nothing."""
-    near = explored(chain, [chain.start], ends=Aiming(chain).stop)
+    near = explored(chain, [chain.start], ends=Paths(chain).stop)
     is_cut_off = near.cut_off_from(*chain.methods["stop"])
     if not is_cut_off.any():
         return ""
@@ -76,8 +76,8 @@ def why_infinite(chain: FormulaChain) -> str:
 
 def stopped_in_closed_classes(chain: FormulaChain) -> FormulaChain:
     """With no horizon, a path would go round for ever in a closed class without the target. This stops it instead."""
-    model, (target,), (stop,) = Aiming(chain), chain.methods["target"], chain.methods["stop"]
-    ends = model.stop if chain.lead_in else lambda state: model.target(state) or model.stop(state)
+    model, (target,), (stop,) = Paths(chain), chain.methods["target"], chain.methods["stop"]
+    ends = model.stop if chain.first_phase else lambda state: model.target(state) or model.stop(state)
     try:
         near = explored(chain, [chain.start], ends)
     except ModelError:  # A faulty state is an error only if a simulation comes to it.
@@ -91,17 +91,17 @@ def stopped_in_closed_classes(chain: FormulaChain) -> FormulaChain:
 
 def evident_value(chain: FormulaChain) -> float | None:
     """The answer, if the chain ends where it starts or no path leads to its target."""
-    model = Aiming(chain)
-    has_ended = not chain.lead_in and (chain.horizon == 0.0 or model.stop(chain.start))
+    model = Paths(chain)
+    has_ended = not chain.first_phase and (chain.horizon == 0.0 or model.stop(chain.start))
     if "target" not in chain.methods:
         return chain.values("final_cost", chain.start)[0] if has_ended else None
-    is_reached = not chain.lead_in and model.target(chain.start)
+    is_reached = not chain.first_phase and model.target(chain.start)
     if is_reached or has_ended or _is_out_of_reach(model, chain):
         return float(is_reached != chain.complement)
     return None
 
 
-def _is_out_of_reach(model: Aiming, chain: FormulaChain) -> bool:
+def _is_out_of_reach(model: FormulaModel, chain: FormulaChain) -> bool:
     with suppress(ModelError):
         return not explored(chain, [chain.start], model.stop, is_sought=model.target).is_frontier.any()
     return False

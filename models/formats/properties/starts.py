@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ModelError
-from ...events.evaluation import evaluated
-from ...events.facts import Facts
-from ...events.formulas import Formula, in_order, variable
-from ...events.python_source import values_function
-from ...events.ranges import Range
-from ..formula_chain import FormulaChain, is_state
+from ...formulas.evaluation import evaluated
+from ...formulas.facts import Facts
+from ...formulas.formula import Formula, in_order, is_at, variable
+from ...formulas.python_source import values_function
+from ...formulas.ranges import Range
+from ..formula_chain import FormulaChain
 from ..language.expressions import Expression, Place
 from ..language.scope import Scope
 from ..system import InitialStates, State, System
@@ -31,7 +31,7 @@ class Start(NamedTuple):
 
 
 def initial_condition(system: System) -> Formula:
-    return system.start.condition if isinstance(system.start, InitialStates) else is_state(system.start)
+    return system.start.condition if isinstance(system.start, InitialStates) else is_at(system.start)
 
 
 def start_of(system: System, scope: Scope, states: Expression | None) -> Start:
@@ -62,7 +62,7 @@ def _initial_states(system: System) -> list[State] | None:
 
 def _filtered(system: System, condition: Formula, place: Place) -> Start:
     """A filter ranges over the reachable states."""
-    if system.appointments:
+    if system.scheduled_events:
         raise place.error('this model depends on the time, so a filter can pick only the state "init".')
     possible = _states_meeting(system, condition)
     is_single = possible is not None and len(possible) == 1
@@ -101,12 +101,12 @@ def _many(what: str, place: Place) -> ModelError:
 
 def _states_meeting(system: System, condition: Formula) -> list[State] | None:
     """The condition's parts narrow down the ranges, and the states that are left are tried. None if too many are."""
-    facts = Facts([Range(own.low, own.high, whole=own.kind != "double") for own in system.variables])
+    facts = Facts([Range(own.low, own.high, is_integer=own.kind != "double") for own in system.variables])
     for part in _conjuncts(condition):
         if (facts := facts.assuming(part)) is None:
             return []
     ranges = [facts.range(variable(index)) for index in range(len(system.variables))]
-    if not all(values.whole or values.is_point for values in ranges):
+    if not all(values.is_integer or values.is_point for values in ranges):
         return None
     count = math.prod(values.high - values.low + 1.0 for values in ranges)
     if not count * (len(ranges) + len(in_order([condition]))) <= _MOST_VALUES:

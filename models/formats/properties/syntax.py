@@ -89,7 +89,7 @@ class Window(NamedTuple):
         return self.low is not None and self.high is not None and self.low.is_written_as(self.high)
 
 
-class Until(NamedTuple):
+class UntilPath(NamedTuple):
     """The probability that `goal` holds at a time in the window, and `hold` until then; or else, that this fails."""
 
     hold: Expression
@@ -129,7 +129,7 @@ class Property(NamedTuple):
     """What is measured, the bound that it is held against if any, and a filter's kind and states if any."""
 
     place: Place
-    measure: Until | Next | LongRun | Earned
+    measure: UntilPath | Next | LongRun | Earned
     bound: Bound | None = None
     filtered: Expression | None = None
     filter: str = ""
@@ -141,7 +141,7 @@ class Property(NamedTuple):
 
     def expressions(self) -> list[Expression]:
         parts = [*self.measure, *(self.bound or ()), self.filtered]
-        if isinstance(self.measure, Until):
+        if isinstance(self.measure, UntilPath):
             parts += self.measure.window
         return [part for part in parts if isinstance(part, Expression)]
 
@@ -206,28 +206,28 @@ class _PropertyBuilder(Builder):
 
     states = structure
 
-    def eventually(self, parts: list[Any]) -> Until:
+    def eventually(self, parts: list[Any]) -> UntilPath:
         window, goal = parts
-        return Until(_true(goal.place), goal, window or Window())
+        return UntilPath(_true(goal.place), goal, window or Window())
 
-    def always(self, parts: list[Any]) -> Until:
+    def always(self, parts: list[Any]) -> UntilPath:
         window, condition = parts
-        return Until(_true(condition.place), _not(condition), window or Window(), complement=True)
+        return UntilPath(_true(condition.place), _not(condition), window or Window(), complement=True)
 
     def next(self, parts: list[Expression]) -> Next:
         return Next(parts[0])
 
-    def binary(self, parts: list[Any]) -> Until:
+    def binary(self, parts: list[Any]) -> UntilPath:
         left, operator, window, right = parts
         if operator == "U":
-            return Until(left, right, window or Window())
+            return UntilPath(left, right, window or Window())
         if operator == "R":
-            return Until(_not(left), _not(right), window or Window(), complement=True)
+            return UntilPath(_not(left), _not(right), window or Window(), complement=True)
         neither = Expression("&", left.place, (_not(left), _not(right)))
         only_left = Expression("&", left.place, (left, _not(right)))
-        return Until(only_left, neither, window or Window(), complement=True)
+        return UntilPath(only_left, neither, window or Window(), complement=True)
 
-    def opposite(self, parts: list[Any]) -> Until | Next:
+    def opposite(self, parts: list[Any]) -> UntilPath | Next:
         _, path = parts
         return Next(_not(path.goal)) if isinstance(path, Next) else path._replace(complement=not path.complement)
 

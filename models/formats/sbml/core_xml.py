@@ -110,9 +110,8 @@ class _Copier:
         defaults = _DEFAULTS.get(name, {})
         if name == "compartment" and re.fullmatch(r"\s*1(\.0*)?\s*", given.get("size", "")):
             self._unit_compartments.add(given.get("id"))
-        if name == "species" and (
-            given.get("compartment") in self._unit_compartments or "initialConcentration" in given
-        ):
+        flag_is_idle = given.get("compartment") in self._unit_compartments or "initialConcentration" in given
+        if name == "species" and flag_is_idle:
             return defaults | {"hasOnlySubstanceUnits": "false"}
         if name == "reaction" and self._root.get("version", "").strip() == "1":
             return defaults | {"fast": "false"}

@@ -5,15 +5,15 @@ import math
 from typing import NamedTuple
 
 from ...errors import ModelError
-from ...events.formulas import Formula
-from ...events.ranges import Range
-from ..counts import WHOLE_WITHIN, in_whole_counts, leaves_fractions
+from ...formulas.formula import Formula
+from ...formulas.ranges import Range
 from ..language.expressions import Expression, Place, Text
 from ..language.scope import Scope
-from ..network import Network, Reaction
-from ..reversible import directions
+from ..networks.counts import INTEGER_WITHIN, in_integer_counts, leaves_fractions
+from ..networks.network import Network, Reaction
+from ..networks.reversible import directions
+from ..networks.triggers import Trigger
 from ..system import System, Variable
-from ..triggers import Trigger
 from .document import Element, load, place_of
 from .mathml import TIME
 from .symbols import Symbols
@@ -69,7 +69,7 @@ class SbmlFile:
         return self.network(scope).system(scope)
 
     def network(self, scope: Scope) -> Network:
-        return in_whole_counts(self._as_written(scope))
+        return in_integer_counts(self._as_written(scope))
 
     def _as_written(self, scope: Scope) -> Network:
         assigned = {name for event in self._events for name in event.assignments}
@@ -81,7 +81,7 @@ class SbmlFile:
         indices = {own.name: scope.add_variable(own.name, own.kind, self._place) for own in variables}
         # A variable that starts at 0 or more is taken to stay so. If it does not, a negative rate is an error.
         ranges = [
-            Range(0.0 if value >= 0.0 else -math.inf, whole=own.name in self._reacting)
+            Range(0.0 if value >= 0.0 else -math.inf, is_integer=own.name in self._reacting)
             for own, value in zip(variables, start, strict=True)
         ]
         reactions, split = [], []
@@ -110,7 +110,7 @@ class SbmlFile:
             raise place.error(f"'{name}' starts at {value:g}. Give it a finite value.")
         if name not in self._reacting:
             return value
-        if value < 0.0 or not math.isclose(value, round(value), rel_tol=WHOLE_WITHIN):
+        if value < 0.0 or not math.isclose(value, round(value), rel_tol=INTEGER_WITHIN):
             raise place.error(
                 f"'{name}' starts with the amount {value:.10g}, but amounts are taken as numbers of molecules. "
                 "Convert the model to those, with its rate constants."

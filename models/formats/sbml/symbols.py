@@ -110,9 +110,8 @@ class Symbols:
         return name
 
     def _changing(self, model: Element) -> set[str]:
-        changes = [
-            (own.getVariable(), own) for event in model.getListOfEvents() for own in event.getListOfEventAssignments()
-        ]
+        assignments = [own for event in model.getListOfEvents() for own in event.getListOfEventAssignments()]
+        changes = [(own.getVariable(), own) for own in assignments]
         changes += [(name, reaction) for reaction in model.getListOfReactions() for name in self.net_changes(reaction)]
         for name, element in changes:
             # GillesPy2 marks each parameter as constant, even one that an event changes.
@@ -129,11 +128,8 @@ class Symbols:
         changes: dict[str, float] = {}
         for sign, references in ((-1.0, reaction.getListOfReactants()), (1.0, reaction.getListOfProducts())):
             for reference in references:
-                name, count, place = (
-                    reference.getSpecies(),
-                    reference.getStoichiometry(),
-                    place_of(reference, self._file),
-                )
+                name, count = reference.getSpecies(), reference.getStoichiometry()
+                place = place_of(reference, self._file)
                 if name not in self.species:
                     raise place.error(f"there is no species '{name}'.{nearest(name, self.species)}")
                 if not count.is_integer():

@@ -8,7 +8,7 @@ from numba.core import types
 from numba.extending import overload, register_jitable
 
 from ..kernel_source import FRACTIONAL, NOT_A_NUMBER, TOO_LARGE
-from ..trial import LARGEST_WHOLE
+from ..trial import LARGEST_INTEGER
 
 _TILT = 2.0**-10
 _part: Any = register_jitable(forceinline=True, error_model="numpy")
@@ -55,7 +55,7 @@ def loaded(array: np.ndarray, rows: np.ndarray, column: int) -> np.ndarray:
 
 
 @_part
-def store(rows: np.ndarray, column: int, value: Any, whole: bool) -> int:
+def store(rows: np.ndarray, column: int, value: Any, is_integer: bool) -> int:
     """Write a state or its keys into a column. Returns the flags of its faults."""
     numbers = flattened(value)
     if len(numbers) != len(rows):
@@ -65,9 +65,9 @@ def store(rows: np.ndarray, column: int, value: Any, whole: bool) -> int:
         number = numbers[n]
         rows[n, column] = number
         flags |= NOT_A_NUMBER * int(number != number)
-        if whole:
+        if is_integer:
             flags |= FRACTIONAL * int(rows[n, column] != np.floor(rows[n, column]))
-            flags |= TOO_LARGE * int((number > LARGEST_WHOLE) | (number < -LARGEST_WHOLE))
+            flags |= TOO_LARGE * int((number > LARGEST_INTEGER) | (number < -LARGEST_INTEGER))
     return flags
 
 

@@ -3,18 +3,18 @@
 import re
 
 from ....models.base import declares, output_names
-from ..kernel_source import Writer
+from ..kernel_source import KernelWriter
 from ..trial import Shape
 
 
-def writer_for(shape: Shape) -> type[Writer]:
+def writer_for(shape: Shape) -> type[KernelWriter]:
     """The one that has loops just where the model has arrays."""
     if shape.arrays.state:
         return _ArrayStateWriter
-    return _ArrayResultWriter if shape.arrays.results else Writer
+    return _ArrayResultWriter if shape.arrays.results else KernelWriter
 
 
-class _ArrayResultWriter(Writer):
+class _ArrayResultWriter(KernelWriter):
     """Costs and keys that come as arrays go straight to the chain's column."""
 
     @property
@@ -65,11 +65,11 @@ class _ArrayStateWriter(_ArrayResultWriter):
 
     def _rows(self) -> list[str]:
         shape = self._shape
-        kind = "np.bool_" if shape.arrays.truths else "np.int64" if all(shape.whole) else "np.float64"
+        kind = "np.bool_" if shape.arrays.booleans else "np.int64" if all(shape.is_integer) else "np.float64"
         return [
             *super()._rows(),
-            f"states = chains[:{len(shape.whole)}]",
-            f"state = np.empty({len(shape.whole)}, {kind})",
+            f"states = chains[:{len(shape.is_integer)}]",
+            f"state = np.empty({len(shape.is_integer)}, {kind})",
             f"draws = np.empty({shape.uniforms})",
         ]
 
@@ -84,7 +84,7 @@ class _ArrayStateWriter(_ArrayResultWriter):
         return "pass"
 
     def _move(self, call: str) -> list[str]:
-        return [f"flag |= store(states, start + i, {call}, {all(self._shape.whole)})"]
+        return [f"flag |= store(states, start + i, {call}, {all(self._shape.is_integer)})"]
 
     def _state_sum(self) -> str:
         return "column_sum(states, start + i)"

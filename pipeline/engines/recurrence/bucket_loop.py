@@ -17,7 +17,7 @@ from ...sorts.family import ORDER
 from ...streams import word
 from ..columns import gather
 from ..method import Sorter
-from .loop import LIVE, STEP, WORK, Layout, Population, Tally, pay, retire
+from .fused_loop import LIVE, STEP, WORK, Layout, Population, Tally, pay, retire
 
 _advance, _randomize, _fill, _order = ADVANCE.call, RANDOMIZE.call, FILL.call, ORDER.call
 
@@ -36,7 +36,7 @@ def run_in_buckets(
     pool: Pool,
     both_buckets: tuple[Buckets, Buckets],
     tally: Tally,
-    key: np.uint64,
+    seed: np.uint64,
     last: int,
 ) -> int:
     """Go on from step 0, which the plain loop has taken, and return as that does."""
@@ -51,7 +51,7 @@ def run_in_buckets(
         counters[STEP] = j
         if live == 0:
             break
-        stream = np.uint64(word(key, j))
+        stream = np.uint64(word(seed, j))
         _randomize(points.randomize, (points.constants, points.state, stream, j - 1 + layout.random_start, live))
         open_buckets(pool, later, sorter.reals, sorter.indices)
         rank = kept = 0

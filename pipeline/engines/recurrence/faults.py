@@ -92,7 +92,8 @@ class Tracer:
         if j == DRAW_START:
             return "at step 0"
         shape = self._program.shape
-        state = tuple(int(part) if whole else float(part) for part, whole in zip(column, shape.whole, strict=False))
+        parts = zip(column, shape.is_integer, strict=False)
+        state = tuple(int(part) if is_integer else float(part) for part, is_integer in parts)
         return f"at step {j} from the state {state[0] if shape.scalar else state!r}"
 
     def _line_of(self, name: str, offset: int) -> str:

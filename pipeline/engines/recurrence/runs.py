@@ -1,7 +1,7 @@
-"""Laying out a recurrence's chains, and handing them to the compiled loop."""
+"""Laying out a recurrence's chains, and handing them to the fused loop."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,33 +10,22 @@ from ...compiler.kernel_source import FAULTS
 from ...compiler.program import build
 from ...compiler.variant import Variant
 from ...points.family import BLOCK
-from ...rows import empty_rows
+from ...rows import REAL_BYTES, empty_rows
 from ...sorts import BY_KEYS, SORTS
 from ...sorts.buckets import new_buckets, new_pool
-from ..columns import ABSENT
 from ..method import Method, sorter
-from ..protocol import NO_GOAL, Goal
-from . import loop
+from ..population import ABSENT
+from ..sums import NO_STAGE_END, StageEnd
+from . import fused_loop
 from .bucket_loop import LEAST_CHAINS, run_in_buckets
 from .faults import Tracer, fault_error
-from .loop import LIVE, STEP, SURVIVOR_STATE, WORK, Layout, Population, Tally
+from .fused_loop import LIVE, STEP, SURVIVOR_STATE, Layout, Population, Tally
 
-_REAL_BYTES = np.dtype(float).itemsize
 _COPIES_OF_SURVIVORS = 3
 """As recorded, in sorted order, and as the next stage's initial states."""
-NOWHERE = np.empty(0)
 
 
-class Recorded(NamedTuple):
-    """A column for each chain as it ended: its state, the sums of what the kernel put out, and its status."""
-
-    states: np.ndarray
-    totals: np.ndarray
-    status: np.ndarray
-    work: int
-
-
-class Runs:
+class FusedLoop:
     """One variant of a recurrence's kernel, by one method."""
 
     def __init__(self, model: Recurrence, method: Method, variant: Variant) -> None:
@@ -48,37 +37,31 @@ class Runs:
         self._draws = None if shape.horizon is None else shape.horizon + bool(shape.start_uniforms)
         self.outputs = variant.rows(model)
         self.last = method.max_steps if shape.horizon is None else shape.horizon
-        method.check_points(self.uniforms, self._draws, self._sort.leading(len(shape.whole)))
+        method.check_points(self.uniforms, self._draws, self._sort.leading(len(shape.is_integer)))
         method.check_counting(obstacle="only a jump chain has runs of equal states to count")
 
     def bytes_per_chain(self, layout: Layout) -> int:
         rows = layout.carried + self.shape.keys
         if self._sort.order is not None and not layout.values_only:
             rows *= 2  # The chains are sorted into a second matrix, or dealt into a pool.
-        if layout.records:
-            rows += layout.carried + 1
-        elif layout.splitting:
+        if layout.splitting:
             rows += _COPIES_OF_SURVIVORS * (SURVIVOR_STATE + layout.components)
-        return rows * _REAL_BYTES + self._sort.bytes_per_key
+        return rows * REAL_BYTES + self._sort.bytes_per_key
 
-    def layout(
-        self, totals: bool = False, roulette: bool = False, from_start: bool = True, records: bool = False
-    ) -> Layout:
-        components, keys = len(self.shape.whole), self.shape.keys
+    def layout(self, totals: bool = False, roulette: bool = False, from_start: bool = True) -> Layout:
+        components, keys = len(self.shape.is_integer), self.shape.keys
         carried = components
         origin = first_total = weight = ABSENT
         if self.method.family.classical:
             origin = carried
             carried += 1
-        if totals or records:
+        if totals:
             first_total = carried
             carried += self.outputs
         if roulette:
             weight = carried
             carried += 2
         by_own_keys = keys > 0 and not self._sort.on_state
-        # For the law of a total cost, the first total so far follows the state, and breaks its ties.
-        by_total = records and self._variant.stops and self._sort is BY_KEYS
         return Layout(
             components=components,
             carried=carried,
@@ -86,77 +69,56 @@ class Runs:
             totals=first_total,
             weight=weight,
             first_key=carried if by_own_keys else 0,
-            last_key=carried + keys if by_own_keys else components + by_total,
+            last_key=carried + keys if by_own_keys else components,
             values_only=self._sort is BY_KEYS and carried + keys == 1,
             random_start=from_start and self.shape.start_uniforms > 0,
             splitting=self._variant.scores,
-            records=records,
-            pays_start=self._variant.stops,
-            restarts=False,
         )
-
-    def recorded(
-        self,
-        key: np.uint64,
-        start: np.ndarray | None = None,
-        steps: int | None = None,
-        home: np.ndarray = NOWHERE,
-        restarts: bool = False,
-    ) -> Recorded:
-        """Run until each chain ends, or for so many steps."""
-        layout = self.layout(from_start=start is None, records=True)._replace(restarts=restarts)
-        size = self.method.chains if start is None else start.shape[1]
-        tally = self.run(layout, start, size, key, last=steps, home=home)
-        states, totals = tally.survivors[: layout.components], tally.survivors[layout.totals : layout.carried]
-        return Recorded(states, totals, tally.survivors[layout.carried].astype(int), int(tally.counters[WORK]))
 
     def run(
         self,
         layout: Layout,
         start: np.ndarray | None,
         size: int,
-        key: np.uint64,
-        goal: Goal = NO_GOAL,
+        seed: np.uint64,
+        stage_end: StageEnd = NO_STAGE_END,
         steps: int = 0,
-        last: int | None = None,
-        home: np.ndarray = NOWHERE,
     ) -> Tally:
-        """`steps` is how many get a sum of their own. `last` takes the place of the horizon."""
+        """`steps` is how many get a sum of their own."""
 
         def attempt(run: Callable[..., int], kernel: Any) -> int:
             tally.counters[:] = 0
             tally.counters[LIVE] = size
             population = self._population(layout, start, size)
-            aims = goal if layout.splitting and not layout.records else None, home if layout.records else None
+            aim = stage_end if layout.splitting else None
             common = kernel, self.program.values, population, layout, points, order
-            if run is not loop.run or not self._takes_buckets(layout, size):
-                return run(*common, *aims, tally, key, end)
+            if run is not fused_loop.run or not self._takes_buckets(layout, size):
+                return run(*common, aim, tally, seed, self.last)
             pool, buckets = new_pool(len(population.chains), size), (new_buckets(), new_buckets())
-            return run(*common, *aims, tally, key, 0) or run_in_buckets(*common, pool, buckets, tally, key, end)
+            return run(*common, aim, tally, seed, 0) or run_in_buckets(*common, pool, buckets, tally, seed, self.last)
 
-        end, outputs = self.last if last is None else last, self.outputs
-        survivor_rows = layout.carried + 1 if layout.records else SURVIVOR_STATE + layout.components
+        outputs = self.outputs
         tally = Tally(
             costs=np.zeros(outputs),
             squares=np.zeros(outputs),
             by_step=np.zeros((steps, outputs)),
-            survivors=np.empty((survivor_rows, size if layout.splitting or layout.records else 0)),
+            survivors=np.empty((SURVIVOR_STATE + layout.components, size if layout.splitting else 0)),
             counters=np.zeros(4, np.int64),
         )
         points = self.method.points(size, self.uniforms, self._sort.leading(layout.components), self._draws)
         order = sorter(self._sort, self.method, size, layout.values_only)
         try:
-            flags = attempt(loop.run.py_func if self.method.python else loop.run, self.program.kernel)
+            flags = attempt(fused_loop.run.py_func if self.method.python else fused_loop.run, self.program.kernel)
         except Exception:
             if not self.method.python:
-                attempt(loop.run.py_func, Tracer(self.model, self.program, tally.counters[STEP]))
+                attempt(fused_loop.run.py_func, Tracer(self.model, self.program, tally.counters[STEP]))
             raise
         if flags & FAULTS:
             step = tally.counters[STEP]
             if not self.method.python:
-                attempt(loop.run.py_func, Tracer(self.model, self.program, step))
+                attempt(fused_loop.run.py_func, Tracer(self.model, self.program, step))
             raise fault_error(self.model, flags, f"at step {step}")
-        if tally.counters[LIVE] and self.shape.horizon is None and last is None:
+        if tally.counters[LIVE] and self.shape.horizon is None:
             raise self.method.step_limit(self.model)
         return tally
 

@@ -7,39 +7,39 @@ import numpy as np
 from ...compiler.elementary import log_of_probability
 from ...compiler.jit import inline, kernel, part
 from ...points.family import BLOCK, COUNT, FILL, PICKED, Points
-from ..protocol import TOTAL_WEIGHT
+from ..sums import TOTAL_WEIGHT
 from .records import (
     CLOCK,
-    GEOMETRIC_HOLDS,
+    GEOMETRIC_TIMES,
     GOES_ON,
     HOLDING,
-    MEAN_HOLDS,
+    MEAN_TIMES,
     ORIGIN,
     OUTCOME,
     STEP,
     WEIGHT,
     Chains,
-    Control,
     Groups,
     Rules,
     Scratch,
-    Tally,
+    TableTally,
+    Values,
 )
-from .states import Arrays
+from .states import TableArrays
 
 _fill, _count = FILL.call, COUNT.call
 
 
 @kernel
 def jump(
-    table: Arrays,
+    table: TableArrays,
     groups: Groups,
     chains: Chains,
     scratch: Scratch,
     rules: Rules,
     points: Points,
-    control: Control,
-    tally: Tally,
+    control: Values,
+    tally: TableTally,
     alive: int,
     live: int,
     picked: bool,
@@ -73,7 +73,7 @@ def jump(
 
 @part
 def _step_run(
-    table: Arrays,
+    table: TableArrays,
     state: int,
     ranks: tuple[int, int],
     made: tuple[int, int],
@@ -103,8 +103,8 @@ def _step_run(
         if len(chains.group):
             # Without clocks there is no row of holding times. The last row then stands in, to no effect.
             holds = points.block[len(points.block) - 1, at - made_from :]
-            mean = table.hold[state] / rules.clocks.scale
-            if rules.paying.holds == GEOMETRIC_HOLDS and rules.clocks.binned != GOES_ON:
+            mean = table.holding_time[state] / rules.clocks.scale
+            if rules.paying.holding == GEOMETRIC_TIMES and rules.clocks.binned != GOES_ON:
                 _make_geometric(holds[:size], mean)
                 mean = 1.0
             _move(uniforms, holds, bounds, table.ratio[first:], mean, chains, at)
@@ -118,14 +118,14 @@ def _make_points(points: Points, start: int, picks: np.ndarray, size: int, rules
     block = points.block
     _fill(points.fill, (points.state, start, picks, size, block))
     if rules.clocks.binned != GOES_ON:
-        random = rules.paying.holds != MEAN_HOLDS
+        random = rules.paying.holding != MEAN_TIMES
         for i in range(size):
             block[HOLDING, i] = -log_of_probability(1.0 - block[HOLDING, i]) if random else 1.0
 
 
 @part
 def _make_geometric(holds: np.ndarray, mean: float) -> None:
-    """Turn exponential times of mean 1 into whole numbers of steps, of the given mean."""
+    """Turn exponential times of mean 1 into integers of steps, of the given mean."""
     scale = -1.0 / math.log1p(-1.0 / mean) if mean > 1.0 else 0.0
     for i in range(len(holds)):
         holds[i] = np.floor(holds[i] * scale) + 1.0
@@ -146,7 +146,7 @@ def _move(
     holds: np.ndarray,
     bounds: np.ndarray,
     ratios: np.ndarray,
-    hold: float,
+    holding_time: float,
     chains: Chains,
     at: int,
 ) -> None:
@@ -155,7 +155,7 @@ def _move(
     old_clocks, old_weights = chains.sorted[CLOCK, at:], chains.sorted[WEIGHT, at:]
     for i in range(len(uniforms)):
         edges[i] = 0
-        clocks[i] = old_clocks[i] + hold * holds[i]
+        clocks[i] = old_clocks[i] + holding_time * holds[i]
     for bound in bounds:
         for i in range(len(uniforms)):
             edges[i] += uniforms[i] >= bound
@@ -165,7 +165,7 @@ def _move(
 
 @kernel
 def _subtract_martingale(
-    table: Arrays, runs: Groups, run: int, below: np.ndarray, control: Control, tally: Tally
+    table: TableArrays, runs: Groups, run: int, below: np.ndarray, control: Values, tally: TableTally
 ) -> None:
     """Take from the costs each edge's change of value, times how many more chains took the edge than expected.
 
@@ -191,7 +191,7 @@ def _subtract_martingale(
 
 @part
 def _regroup(
-    table: Arrays, runs: Groups, run: int, below: np.ndarray, groups: Groups, place: np.ndarray, occupied: int
+    table: TableArrays, runs: Groups, run: int, below: np.ndarray, groups: Groups, place: np.ndarray, occupied: int
 ) -> int:
     """Add the chains that took each edge to the group of its state, and leave that group's number in `below`."""
     first = table.first[runs.state[run]]

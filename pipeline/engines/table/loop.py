@@ -9,8 +9,9 @@ from ...streams import ROULETTE_STREAM, uniform, word
 from ..bins import deposit
 from ..columns import fit_after
 from ..method import Sorter
-from ..protocol import Goal
+from ..sums import StageEnd
 from .jumping import jump, pick_own_points
+from .paying import pay_and_retire, sorts_by_rank
 from .records import (
     CHAINS,
     CLOCK,
@@ -24,14 +25,13 @@ from .records import (
     WEIGHT,
     WORK,
     Chains,
-    Control,
     Groups,
     Rules,
     Scratch,
-    Tally,
+    TableTally,
+    Values,
 )
-from .settling import settle, sorts_by_rank
-from .states import STOPS, TARGET, Arrays
+from .states import STOPS, TARGET, TableArrays
 
 _order, _randomize = ORDER.call, RANDOMIZE.call
 u64 = np.uint64
@@ -39,7 +39,7 @@ u64 = np.uint64
 
 @kernel
 def run(
-    table: Arrays,
+    table: TableArrays,
     groups: Groups,
     chains: Chains,
     scratch: Scratch,
@@ -47,10 +47,10 @@ def run(
     points: Points,
     group_sorter: Sorter,
     chain_sorter: Sorter,
-    goal: Goal,
-    control: Control,
-    tally: Tally,
-    key: np.uint64,
+    stage_end: StageEnd,
+    control: Values,
+    tally: TableTally,
+    seed: np.uint64,
 ) -> int:
     """Go on from step `counters[STEP]` until the chains have stopped, or one is in a state not yet expanded."""
     counters = tally.counters
@@ -59,8 +59,8 @@ def run(
         j = counters[STEP]
         if _any_unexpanded(table, groups.state[: counters[GROUPS]], j):
             return NEEDS_STATES
-        stream = word(key, j)
-        alive = settle(table, groups, scratch, rules, goal, tally, uniform(word(stream, ROULETTE_STREAM)))
+        stream = word(seed, j)
+        alive = pay_and_retire(table, groups, scratch, rules, stage_end, tally, uniform(word(stream, ROULETTE_STREAM)))
         keys = scratch.keys[:1] if sorts_by_rank(table, rules) else scratch.keys
         live = _line_up(groups, keys, scratch, group_sorter, alive, j)
         if len(chains.group):
@@ -82,7 +82,7 @@ def run(
 
 
 @part
-def _any_unexpanded(table: Arrays, states: np.ndarray, j: int) -> bool:
+def _any_unexpanded(table: TableArrays, states: np.ndarray, j: int) -> bool:
     """Whether a chain must go on from a state whose jumps are not in the table."""
     final = TARGET | STOPS if j else TARGET
     found = False
@@ -111,7 +111,7 @@ def _line_up(groups: Groups, keys: np.ndarray, scratch: Scratch, sorter: Sorter,
 
 
 @kernel
-def _follow(groups: Groups, chains: Chains, scratch: Scratch, rules: Rules, sorter: Sorter, tally: Tally) -> None:
+def _follow(groups: Groups, chains: Chains, scratch: Scratch, rules: Rules, sorter: Sorter, tally: TableTally) -> None:
     """Move each chain's own data to its group's place in the order, or bin its clock if it has stopped.
 
     Within a group, chains go in the order of their clocks. Left in the order they came in, they could keep their
@@ -142,7 +142,7 @@ def _follow(groups: Groups, chains: Chains, scratch: Scratch, rules: Rules, sort
 
 @kernel
 def _rank(
-    table: Arrays, runs: Groups, alive: int, chains: Chains, components: int, points: Points, sorter: Sorter
+    table: TableArrays, runs: Groups, alive: int, chains: Chains, components: int, points: Points, sorter: Sorter
 ) -> None:
     """Pick each chain's point by a sort in several dimensions, which may part chains of one state."""
     first = table.keys.shape[1] - components

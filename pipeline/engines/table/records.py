@@ -8,13 +8,13 @@ DONE, NEEDS_STATES, STEP_LIMIT = range(3)
 """Why the loop has returned."""
 
 GOES_ON, ENDED, REACHED = -1, 0, 1
-"""What becomes of a group at a step. ENDED is any stop other than at the goal."""
+"""What becomes of a group at a step. ENDED is any stop other than at the target or level."""
 
 GROUPS, STEP, WORK, CHAINS = range(4)
-"""The entries of `Tally.counters`."""
+"""The entries of `TableTally.counters`."""
 
 HIT_COUNT, HIT_NORM = range(2)
-"""The entries of `Tally.hits`."""
+"""The entries of `TableTally.hits`."""
 
 CLOCK, WEIGHT, ORIGIN = range(3)
 """The rows of `Chains.data`. ORIGIN is the index of a chain's own point."""
@@ -22,8 +22,8 @@ CLOCK, WEIGHT, ORIGIN = range(3)
 OUTCOME, HOLDING = range(2)
 """What each coordinate of a point draws."""
 
-MEAN_HOLDS, EXPONENTIAL_HOLDS, GEOMETRIC_HOLDS = range(3)
-"""The law of a holding time. It is geometric in discrete time, if the jumps of a state to itself are skipped."""
+MEAN_TIMES, EXPONENTIAL_TIMES, GEOMETRIC_TIMES = range(3)
+"""The distribution of a holding time. It is geometric in discrete time, if a state's jumps to itself are skipped."""
 
 NO_HORIZON = -1
 
@@ -45,13 +45,13 @@ class Paying(NamedTuple):
         The weights of the costs at each step, as in `Schedule`.
     moments
         How many moments of each chain's total cost are kept.
-    holds
-        The law of the holding times, in those moments and in the clocks.
+    holding
+        The distribution of the holding times, in those moments and in the clocks.
     """
 
     weights: np.ndarray
     moments: int
-    holds: int
+    holding: int
 
 
 class Clocks(NamedTuple):
@@ -148,7 +148,7 @@ class Scratch(NamedTuple):
     below: np.ndarray
 
 
-class Control(NamedTuple):
+class Values(NamedTuple):
     """A `SolvedValue`, with the node of each of the table's states. Its first slice begins at step `first`."""
 
     values: np.ndarray
@@ -157,18 +157,18 @@ class Control(NamedTuple):
     length: int
 
 
-class Tally(NamedTuple):
+class TableTally(NamedTuple):
     """What a pass adds up.
 
     Attributes
     ----------
     by_fate
         Where times are asked for, by step and output: the costs of the chains that go on, and the final costs of those
-        that stop.
+        that stop. Their squares follow, as further outputs.
     ended
         For ENDED and REACHED, the mass of the chains that stopped so.
     hits
-        The number of chains that reached the goal, and the root of the sum of their squared weights.
+        The number of chains that reached the target or level, and the root of the sum of their squared weights.
     reached
         In splitting, the weight that reached the level in each state.
     """

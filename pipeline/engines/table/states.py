@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.base import JumpChain, declares, output_names
+from ....models.base import declares, output_names
 from ....models.errors import ModelError
 from ....models.graph import State, components, initial_states, outcomes, state_costs, state_text
+from ....models.query import Query
 from ...errors import SimulationError
 from ...guides.measures import change_of_measure
-from ...guides.solved_value import solved_value
-from ..protocol import Purpose
+from ...guides.solved_value import SolvedValue
 from ..refusals import stuck_error
+from ..stepper import Steering
 
 STOPS, TARGET = 1, 2
-"""The bits of `Arrays.flags`."""
+"""The bits of `TableArrays.flags`."""
 
 INITIAL = 0
 """The number of the state in which every chain begins."""
@@ -28,18 +29,18 @@ MOST_STATES = 4_000_000
 _UNEXPANDED = np.iinfo(np.int64).max
 _LOOK_AHEAD = 32
 _STEPS_TO_REPAY_A_RANK = 100
-_BY_STATE = ("first", "degree", "flags", "hold", "score", "keys", "costs")
+_BY_STATE = ("first", "degree", "flags", "holding_time", "score", "keys", "costs")
 _BY_EDGE = ("to", "bounds", "ratio")
 
 
-class Arrays(NamedTuple):
+class TableArrays(NamedTuple):
     """A table as the compiled loop takes it. A state is expanded if its `first` edge lies below `edges`.
 
     Attributes
     ----------
     first, degree
         For each state, where its edges begin and how many it has.
-    hold
+    holding_time
         The state's mean holding time; 1 where each step counts as one.
     costs
         The state's `cost` for each output, and then its `final_cost` for each.
@@ -53,7 +54,7 @@ class Arrays(NamedTuple):
     first: np.ndarray
     degree: np.ndarray
     flags: np.ndarray
-    hold: np.ndarray
+    holding_time: np.ndarray
     score: np.ndarray
     keys: np.ndarray
     costs: np.ndarray
@@ -63,10 +64,10 @@ class Arrays(NamedTuple):
     ratio: np.ndarray
 
 
-class _Row(NamedTuple):
-    """A state's mean holding time and its edges, as in `Arrays`."""
+class _Jumps(NamedTuple):
+    """A state's mean holding time and its edges, as in `TableArrays`."""
 
-    hold: float
+    holding_time: float
     to: list[int]
     bounds: list[float]
     ratios: list[float]
@@ -79,17 +80,18 @@ class Table:
     is the key and then the state, which makes the order total. With several initial states, state 0 is a source
     that jumps to them. Threads share a table: it only grows, and each reads the `arrays` that it last took.
 
-    `rate` is that of uniformization, if any.
+    `rate` is that of uniformization, if any. A control's `value` takes the place of the default key.
     """
 
-    def __init__(self, model: JumpChain, key: str, purpose: Purpose, rate: float | None) -> None:
-        kind = purpose.kind
-        self._model, self._kind, self._rate = model, kind, rate
-        value = solved_value(model, purpose.precision) if purpose.controlled else None
+    def __init__(
+        self, query: Query, key: str, steering: Steering, value: SolvedValue | None, rate: float | None
+    ) -> None:
+        self._model = model = query.jump_chain
+        self._pays, self._restarts, self._rate = not query.has_target, query.restarts, rate
         self._key = value.key if value and key == "key" else getattr(model, key)
         self._key_is_score = not declares(model, key)
-        self._bias = change_of_measure(model, purpose.measure, purpose.guided, cycles=kind != "costs")
-        self._skips_loops = purpose.skips_loops
+        self._bias = change_of_measure(model, steering.measure, steering.guided, cycles=query.has_target)
+        self._skips_loops = steering.skips_loops
         self._initial = initial_states(model)
         self._start = next(iter(self._initial))
         self.source = len(self._initial) > 1
@@ -99,7 +101,7 @@ class Table:
         self._orders: list[tuple[float, ...]] = []
         self._lock = threading.Lock()
         width = len(components(model, self._key(self._start))) + self.components
-        self.outputs = len(output_names(model)) if kind == "costs" else 1
+        self.outputs = len(output_names(model)) if self._pays else 1
         self.arrays = _no_arrays(width, self.outputs)
         if self.source:
             self._states.append(None)
@@ -117,7 +119,7 @@ class Table:
         """
         with self._lock:
             due = [number for number in numbers if self.arrays.first[number] == _UNEXPANDED]
-            looks_ahead = self._kind != "costs" or self._model.horizon is None
+            looks_ahead = not self._pays or self._model.horizon is None
             expanded = 0
             while due:
                 known = len(self._states)
@@ -159,7 +161,7 @@ class Table:
         arrays.to[new] = list(chain.from_iterable(row.to for row in rows))
         arrays.bounds[new] = list(chain.from_iterable(row.bounds for row in rows))
         arrays.ratio[new] = list(chain.from_iterable(row.ratios for row in rows))
-        arrays.hold[due] = [row.hold for row in rows]
+        arrays.holding_time[due] = [row.holding_time for row in rows]
         arrays.degree[due] = degrees
         arrays.first[due] = list(accumulate(degrees, initial=new.start))[:-1]
         # One spare edge, so that a state without jumps counts as expanded too.
@@ -182,7 +184,7 @@ class Table:
         if not states:
             return
         arrays = self._grown(_BY_STATE, new.stop)
-        if self._kind == "costs":
+        if self._pays:
             nothing = (0.0,) * arrays.costs.shape[1]
             arrays.costs[new] = [nothing if state is None else state_costs(model, state) for state in states]
             arrays.flags[new] = [STOPS if state is not None and model.stop(state) else 0 for state in states]
@@ -194,7 +196,7 @@ class Table:
             arrays.score[new] = [score[0] for score in scores]
         arrays.keys[new] = self._orders[new]
         arrays.first[new] = _UNEXPANDED
-        arrays.hold[new] = 0.0
+        arrays.holding_time[new] = 0.0
         self.arrays = arrays._replace(rank=np.empty(0))
         self._described = new.stop
         self._steps_unchanged = 0
@@ -202,9 +204,9 @@ class Table:
     def _cycle_flags(self, state: State) -> int:
         if self._model.target(state):
             return TARGET
-        return STOPS if self._kind == "cycles" and self._model.returned(state) else 0
+        return STOPS if not self._restarts and self._model.returned(state) else 0
 
-    def _grown(self, names: tuple[str, ...], size: int) -> Arrays:
+    def _grown(self, names: tuple[str, ...], size: int) -> TableArrays:
         """The arrays, with room for `size` rows. Growth copies them all, so a reader's own stay consistent."""
         if len(getattr(self.arrays, names[0])) > size:
             return self.arrays
@@ -216,11 +218,11 @@ class Table:
             copies[name][: len(array)] = array
         return self.arrays._replace(**copies)
 
-    def _jumps(self, state: State) -> _Row:
-        hold, rates, total = self._true_law(state)
+    def _jumps(self, state: State) -> _Jumps:
+        holding_time, rates, total = self._true_rates(state)
         drawn = self._bias(state, rates)
-        goals = map(self._restart, drawn) if self._kind == "direct" else drawn
-        numbers = [self._numbers.get(goal) or self._number(goal) for goal in goals]
+        successors = map(self._restart, drawn) if self._restarts else drawn
+        numbers = [self._numbers.get(successor) or self._number(successor) for successor in successors]
         keys = [self._orders[number] for number in numbers]
         order = sorted(range(len(numbers)), key=keys.__getitem__)
         weights = list(drawn.values())
@@ -229,16 +231,16 @@ class Table:
             ratios = [1.0] * len(order)
         else:
             scale = math.fsum(weights)
-            true = [rates[goal] / total for goal in drawn]
+            true = [rates[successor] / total for successor in drawn]
             ratios = [true[i] * (scale / weights[i]) for i in order]
         bounds = [partial / scale for partial in accumulate([weights[i] for i in order])]
-        return _Row(hold, [numbers[i] for i in order], bounds, ratios)
+        return _Jumps(holding_time, [numbers[i] for i in order], bounds, ratios)
 
-    def _true_law(self, state: State) -> tuple[float, dict[State, float], float]:
+    def _true_rates(self, state: State) -> tuple[float, dict[State, float], float]:
         """A state's mean holding time, the rates of its outcomes, and their total."""
         model = self._model
         rates = dict(self._initial) if state is None else outcomes(model, state)
-        skips = self._skips_loops and state in rates and (self._kind == "costs" or not model.returned(state))
+        skips = self._skips_loops and state in rates and (self._pays or not model.returned(state))
         if skips:
             del rates[state]
         total = math.fsum(rates.values())
@@ -250,30 +252,30 @@ class Table:
             if idle > 0.0:
                 rates[state] = idle
             return 1.0, rates, self._rate
-        if not rates and self._kind != "costs":
-            raise stuck_error(model, state_text(model, state))
+        if not rates and not self._pays:
+            raise stuck_error(model, np.array(components(model, state)))
         if not rates and model.horizon is not None:
             return 1.0, {state: 1.0}, 1.0
-        hold = 1.0 / total if total and (model.continuous or skips) and not self._rate else 1.0
-        return hold, rates, total
+        holding_time = 1.0 / total if total and (model.continuous or skips) and not self._rate else 1.0
+        return holding_time, rates, total
 
     def _restart(self, state: State) -> State:
         return self._start if self._model.returned(state) and not self._model.target(state) else state
 
 
-def _no_arrays(key_width: int, outputs: int) -> Arrays:
-    wholes, reals = np.empty(0, np.int64), np.empty(0)
-    return Arrays(
+def _no_arrays(key_width: int, outputs: int) -> TableArrays:
+    integers, reals = np.empty(0, np.int64), np.empty(0)
+    return TableArrays(
         edges=0,
-        first=wholes,
-        degree=wholes,
-        flags=wholes,
-        hold=reals,
+        first=integers,
+        degree=integers,
+        flags=integers,
+        holding_time=reals,
         score=reals,
         keys=np.empty((0, key_width)),
         costs=np.empty((0, 2 * outputs)),
         rank=reals,
-        to=wholes,
+        to=integers,
         bounds=reals,
         ratio=reals,
     )

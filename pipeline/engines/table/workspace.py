@@ -7,13 +7,13 @@ from ...rows import empty_rows
 from ...sorts import Sort
 from ..method import Method, Sorter, sorter
 from .records import CLOCK, GOES_ON, ORIGIN, WEIGHT, Chains, Groups, Rules, Scratch
-from .states import Arrays
+from .states import TableArrays
 
 _CHAIN_ROWS = len((CLOCK, WEIGHT, ORIGIN))
 _INDEX, _REAL = np.dtype(np.uint32), np.dtype(float)
 
 
-class Workspace:
+class TableWorkspace:
     """Room for `size` chains, and for as many groups as the table has states."""
 
     scratch: Scratch
@@ -47,7 +47,7 @@ class Workspace:
         if self.rules.ranking.own_points:
             chains.data[ORIGIN, : self.size] = np.arange(self.size)
 
-    def make_room(self, table: Arrays, groups: Groups, used: int) -> Groups:
+    def make_room(self, table: TableArrays, groups: Groups, used: int) -> Groups:
         """The first `used` of the groups, with room for all that the table can give them."""
         fits = self._groups is not None and len(self.scratch.place) == len(table.first)
         if self._groups is None or not fits or len(self.scratch.below) < len(table.to):
@@ -56,7 +56,7 @@ class Workspace:
             new[:used] = old[:used]
         return self._groups
 
-    def _allocate(self, table: Arrays, columns: int) -> Groups:
+    def _allocate(self, table: TableArrays, columns: int) -> Groups:
         room = min(self.size, len(table.first))
         self.group_sorter = sorter(self._group_sort, self._method, self.size if self.rules.clocks.sorted else room)
         self.scratch = Scratch(

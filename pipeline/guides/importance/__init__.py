@@ -2,5 +2,5 @@
 
 It decides which chains are copied and which are dropped, and can tilt the rates. No estimate is biased by its errors.
 It comes from solving a smaller chain, backwards in time (`backwards`): the model's likeliest states (`by_states`), or
-the model's projection on one coordinate (`projection`), which a pilot run has seen all along (`exploration`).
+the model's projection on one coordinate, which a pilot run finds.
 """

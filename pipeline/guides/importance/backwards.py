@@ -25,7 +25,7 @@ class SmallChain(NamedTuple):
 
     moves: sparse.csr_array
     gains: np.ndarray
-    leaving: np.ndarray
+    exit_rates: np.ndarray
 
 
 class Chances(NamedTuple):
@@ -88,7 +88,7 @@ class _Solver:
 
     def __init__(self, chain: SmallChain, continuous: bool, phase: float, centred: bool = False) -> None:
         self._chain, self._continuous, self._phase = chain, continuous, phase
-        jumps = chain.leaving * phase if centred else np.full_like(chain.leaving, np.inf)
+        jumps = chain.exit_rates * phase if centred else np.full_like(chain.exit_rates, np.inf)
         self._explicit = 1.0 / np.maximum(jumps, 2.0)
 
     def through(self, later: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
@@ -96,14 +96,14 @@ class _Solver:
         chain = self._chain
         if length == np.inf:
             # A node with no jumps has no gains either, so any rate of loss gives it the chance 0.
-            losses = np.where(chain.leaving > 0.0, _LEAK * chain.leaving, 1.0)
+            losses = np.where(chain.exit_rates > 0.0, _LEAK * chain.exit_rates, 1.0)
             chances = _factorized(chain, losses).solve(chain.gains)
             return chances, chances
         if length == 0.0:
             return later, later
         exact = not self._continuous and (length <= _MOST_EXACT_STEPS or self._phase <= 1.0)
         steps = int(length) if exact else max(round(length / self._phase), 1)
-        staying, middle = np.maximum(1.0 - chain.leaving, 0.0)[:, None], later
+        staying, middle = np.maximum(1.0 - chain.exit_rates, 0.0)[:, None], later
         for step in range(steps):
             if exact:
                 later = staying * later + chain.moves @ later + chain.gains
@@ -116,19 +116,18 @@ class _Solver:
 
     @cached_property
     def _factors(self) -> linalg.SuperLU:
-        (moves, gains, leaving), implicit = self._chain, 1.0 - self._explicit
-        return _factorized(
-            SmallChain(sparse.diags_array(implicit) @ moves, gains, implicit * leaving), 1.0 / self._phase
-        )
+        (moves, gains, exit_rates), implicit = self._chain, 1.0 - self._explicit
+        implicit_part = SmallChain(sparse.diags_array(implicit) @ moves, gains, implicit * exit_rates)
+        return _factorized(implicit_part, 1.0 / self._phase)
 
     @cached_property
     def _explicit_step(self) -> sparse.csr_array:
-        staying = np.maximum(1.0 / self._phase - self._explicit * self._chain.leaving, 0.0)
+        staying = np.maximum(1.0 / self._phase - self._explicit * self._chain.exit_rates, 0.0)
         step = sparse.csr_array(sparse.diags_array(self._explicit) @ self._chain.moves + sparse.diags_array(staying))
         step.eliminate_zeros()
         return step
 
 
-def _factorized(chain: SmallChain, ageing: float | np.ndarray) -> linalg.SuperLU:
-    matrix = sparse.csc_array(sparse.diags_array(chain.leaving + ageing) - chain.moves)
+def _factorized(chain: SmallChain, phase_rate: float | np.ndarray) -> linalg.SuperLU:
+    matrix = sparse.csc_array(sparse.diags_array(chain.exit_rates + phase_rate) - chain.moves)
     return linalg.splu(matrix, "MMD_AT_PLUS_A", 0.0)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from functools import partial, reduce
 
-from ....models.events.evaluation import evaluated
-from ....models.events.formulas import NAN, ZERO, Formula, apply, constant, negation, select
+from ....models.formulas.evaluation import evaluated
+from ....models.formulas.formula import NAN, ZERO, Formula, apply, constant, negation, select
 
 _ALIKE = 2.0
 """Distances within this factor of each other are taken to be in the same unit."""

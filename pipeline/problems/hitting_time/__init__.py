@@ -1,1 +1,1 @@
-"""The law of the time to reach a rare set."""
+"""The distribution of the time to reach a rare set."""

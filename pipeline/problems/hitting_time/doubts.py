@@ -6,31 +6,37 @@ from itertools import combinations
 import numpy as np
 
 from ...engines.bins import BIN_MOMENTS
-from ...engines.protocol import TOTAL_WEIGHT
+from ...engines.sums import TOTAL_WEIGHT
 from ...estimates import student
-from ..job import Request
+from ...job import Request
 from ..problem import CellResults, Roles
 from .estimators import ESTIMATORS, Distribution
 from .estimators.cycles import Cycles, Law
 from .estimators.density import Density
 from .estimators.exponential import DelayedExponential
 from .estimators.lattice import Lattice
-from .records import CRUDE, DIRECT, HIT_COUNT, HIT_NORM, IMPORTANCE, Columns, HittingFacts
+from .records import CRUDE, DIRECT, HIT_COUNT, HIT_NORM, IMPORTANCE, CycleColumns, HittingFacts
 
 _CURVES = ("estimate", "tail_expectation", "cdf")
 _FALSE_ALARM = 1e-5
 _LUMPY = 0.3
-"""A bin with more than this share of all hitting times is too wide for their law."""
+"""A bin with more than this share of all hitting times is too wide for their distribution."""
 
 
 class Doubts:
     """Looks over a cell in which some cycle has hit."""
 
     def __init__(
-        self, roles: Roles, cycles: Cycles, laws: Mapping[str, Distribution], facts: HittingFacts, request: Request
+        self,
+        roles: Roles,
+        cycles: Cycles,
+        distributions: Mapping[str, Distribution],
+        facts: HittingFacts,
+        request: Request,
     ) -> None:
-        self._roles, self._cycles, self._laws, self._facts, self._request = roles, cycles, laws, facts, request
-        biased = roles[IMPORTANCE].read(Columns)
+        self._roles, self._cycles, self._distributions = roles, cycles, distributions
+        self._facts, self._request = facts, request
+        biased = roles[IMPORTANCE].read(CycleColumns)
         weight = biased.hitting[:, TOTAL_WEIGHT].sum() * facts.chains
         self._hits = biased.hits[:, HIT_COUNT].sum()
         self._effective_hits = (weight / np.hypot.reduce(biased.hits[:, HIT_NORM])) ** 2
@@ -38,7 +44,7 @@ class Doubts:
     def add_to(self, results: CellResults) -> None:
         """Add the warnings, and excuse the estimators that they say are biased."""
         results.warnings += [*self._too_few(), *self._beyond_the_bins(), *self._disagreements(results)]
-        if np.isnan(results.estimates["estimate"][1].value[:, self._columns(self._laws)]).any():
+        if np.isnan(results.estimates["estimate"][1].value[:, self._columns(self._distributions)]).any():
             results.warnings.append(
                 "An estimator has no value, because p is too large for its formula. Use the estimator bootstrap."
             )
@@ -66,7 +72,8 @@ class Doubts:
             )
         # The cdf at t rests on the cycles that hit by t. The default times begin later than this looks.
         earliest = min(self._request.t, default=np.inf)
-        if any(law.clocks for law in self._laws.values()) and earliest < cycles.mean[0] / 100.0:
+        has_clocks = any(distribution.clocks for distribution in self._distributions.values())
+        if has_clocks and earliest < cycles.mean[0] / 100.0:
             in_first_bin = self._facts.continuous and earliest < self._facts.clock_scale * 2.0**-12
             early_hits = effective * cycles.hits.up_to(earliest)[1][0].sum()
             if in_first_bin or early_hits < min(10.0, effective / 2.0):
@@ -75,13 +82,13 @@ class Doubts:
     def _beyond_the_bins(self) -> Iterator[str]:
         cycles = self._cycles
         used: dict[str, tuple[Law, float]] = {}
-        if any(law.clocks for law in self._laws.values()):
+        if any(distribution.clocks for distribution in self._distributions.values()):
             used = {CRUDE: (cycles.returns, 0.0), IMPORTANCE: (cycles.hits, cycles.probability[0])}
-        if any(law.direct for law in self._laws.values()):
+        if any(distribution.direct for distribution in self._distributions.values()):
             used[DIRECT] = cycles.direct, 1.0
         overflows = lumpy = False
-        for role, (law, share_of_times) in used.items():
-            density = law.later if isinstance(law, Lattice) else law
+        for role, (distribution, share_of_times) in used.items():
+            density = distribution.later if isinstance(distribution, Lattice) else distribution
             last_bin = self._roles[role].fields["histogram"].shape[1] // BIN_MOMENTS - 1
             overflows |= last_bin in density.bins
             lumpy |= share_of_times * density.masses[0].max(initial=0.0) > _LUMPY
@@ -89,7 +96,7 @@ class Doubts:
             yield "Some cycles outlast the bins, so only the estimators exponential and gamma are sound."
         if lumpy:
             yield "The time varies too little for the bins, so its cdf and quantiles may be off beyond their intervals."
-        if not self._facts.continuous and any(isinstance(law, Density) for law, _ in used.values()):
+        if not self._facts.continuous and any(isinstance(distribution, Density) for distribution, _ in used.values()):
             yield "These rows take time as continuous, so the cdf and quantiles may be a step off. Run the sweep again."
 
     def _disagreements(self, results: CellResults) -> Iterator[str]:
@@ -103,29 +110,29 @@ class Doubts:
                 "The crude cycles and the importance-sampled ones disagree on the chance of a hit, so do not trust "
                 "the intervals. Try another importance_sampling."
             )
-        unbiased = [name for name, law in self._laws.items() if not law.asymptotic]
+        unbiased = [name for name, distribution in self._distributions.items() if not distribution.asymptotic]
         for pair in combinations(unbiased, 2):
             if any(_differ(results, name, *self._columns(list(pair))) for name in _CURVES):
                 yield f"The estimators {' and '.join(pair)} disagree, so do not trust their intervals. Use more chains."
 
     def _biases(self, results: CellResults) -> dict[str, str]:
         """Compare each asymptotic estimator with the bootstrap or, without clocks, with a delayed exponential."""
-        doubtful = {name: law for name, law in self._laws.items() if law.asymptotic}
+        doubtful = {name: distribution for name, distribution in self._distributions.items() if distribution.asymptotic}
         if not doubtful:
             return {}
         cycles, (q, t) = self._cycles, (self._request.q, self._request.t)
         if cycles.hits.is_empty:
             better = DelayedExponential(cycles)
         else:
-            better = self._laws.get("bootstrap") or ESTIMATORS["bootstrap"](cycles)
+            better = self._distributions.get("bootstrap") or ESTIMATORS["bootstrap"](cycles)
         theirs, warnings = _versions(better, q, t), {}
-        for name, law in doubtful.items():
+        for name, distribution in doubtful.items():
             column, biased = self._request.estimators.index(name), {}
-            for curve, versions in _versions(law, q, t).items():
+            for curve, versions in _versions(distribution, q, t).items():
                 gap = cycles.jackknife(versions - theirs[curve])
                 own_error = results.estimates[curve][1].error[:, column]
                 biased[curve] = np.abs(gap.value) > np.maximum(2.0 * own_error, 3.0 * gap.error)
-            if not self._facts.continuous:  # The true quantile is a whole number.
+            if not self._facts.continuous:  # The true quantile is an integer.
                 biased["estimate"] |= results.estimates["estimate"][1].error[:, column] < 0.5
             if places := _places(biased, q):
                 warnings[name] = (
@@ -135,13 +142,13 @@ class Doubts:
         return warnings
 
 
-def _versions(law: Distribution, levels: tuple[float, ...], times: tuple[float, ...]) -> dict[str, np.ndarray]:
+def _versions(distribution: Distribution, levels: tuple[float, ...], times: tuple[float, ...]) -> dict[str, np.ndarray]:
     """Each of `_CURVES`, by version and point."""
-    size = len(law.cycles.length)
+    size = len(distribution.cycles.length)
     readings = {
-        "estimate": [law.quantile(q) for q in levels],
-        "tail_expectation": [law.tail_expectation(q) for q in levels],
-        "cdf": [law.cdf(np.floor(t) if law.in_steps else t) for t in times],
+        "estimate": [distribution.quantile(q) for q in levels],
+        "tail_expectation": [distribution.tail_expectation(q) for q in levels],
+        "cdf": [distribution.cdf(np.floor(t) if distribution.in_steps else t) for t in times],
     }
     return {curve: np.reshape(values, (-1, size)).T for curve, values in readings.items()}
 

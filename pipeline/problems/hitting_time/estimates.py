@@ -1,10 +1,10 @@
-"""From the rows of a hitting time to its law."""
+"""From the rows of a hitting time to its distribution."""
 
 import numpy as np
 
 from ...estimates import NO_ESTIMATE, Estimate, stacked
+from ...job import Request
 from ...summaries import Influence
-from ..job import Request
 from ..problem import CellResults, Roles
 from .doubts import Doubts
 from .estimators import ESTIMATORS, Distribution
@@ -13,13 +13,12 @@ from .readings import Floors, reader_of
 from .records import HittingFacts
 
 
-def estimate_law(roles: Roles, facts: HittingFacts, request: Request, brief: bool) -> CellResults:
+def estimate_distribution(roles: Roles, facts: HittingFacts, request: Request, brief: bool) -> CellResults:
     """Every estimator's quantiles, tail expectations and cdf, with the means and the probability."""
     cycles = gather(roles, facts.clock_scale, facts.guided)
-    laws, floors = _laws(cycles, facts, request), Floors(roles, cycles, facts)
-    readers = [
-        reader_of(laws[name], floors, request.confidence) if name in laws else None for name in request.estimators
-    ]
+    distributions, floors = _distributions(cycles, facts, request), Floors(roles, cycles, facts)
+    by_name = {name: reader_of(each, floors, request.confidence) for name, each in distributions.items()}
+    readers = [by_name.get(name) for name in request.estimators]
     quantiles = [reader.quantiles(request.q) if reader else NO_ESTIMATE for reader in readers]
     tails = [reader.tail_expectations(request.q) if reader else NO_ESTIMATE for reader in readers]
     cdfs = [reader.cdf(request.t) if reader else NO_ESTIMATE for reader in readers]
@@ -44,7 +43,7 @@ def estimate_law(roles: Roles, facts: HittingFacts, request: Request, brief: boo
             "No cycle reached the target, so there is no estimate. Use importance sampling, or more chains."
         )
     elif not brief:
-        Doubts(roles, cycles, laws, facts, request).add_to(results)
+        Doubts(roles, cycles, distributions, facts, request).add_to(results)
     for name in request.estimators:
         if name not in facts.estimators:
             results.warnings.append(f"What is stored does not serve {name}. Run the sweep with that estimator.")
@@ -52,15 +51,15 @@ def estimate_law(roles: Roles, facts: HittingFacts, request: Request, brief: boo
 
 
 def quantile_influences(roles: Roles, facts: HittingFacts, request: Request) -> dict[str, Influence]:
-    """The pull of each role's randomizations on the quantiles, by q and estimator."""
+    """The influence of each role's randomizations on the quantiles, by q and estimator."""
     cycles = gather(roles, facts.clock_scale, facts.guided)
     versions = np.full((len(cycles.length), len(request.q), len(request.estimators)), np.nan)
-    for name, law in _laws(cycles, facts, request).items():
-        versions[:, :, request.estimators.index(name)] = np.transpose([law.quantile(q) for q in request.q])
+    for name, distribution in _distributions(cycles, facts, request).items():
+        versions[:, :, request.estimators.index(name)] = np.transpose([distribution.quantile(q) for q in request.q])
     return cycles.influences(versions)
 
 
-def _laws(cycles: Cycles, facts: HittingFacts, request: Request) -> dict[str, Distribution]:
+def _distributions(cycles: Cycles, facts: HittingFacts, request: Request) -> dict[str, Distribution]:
     """The estimators that are asked for and that the rows can serve. There are none if no cycle has hit."""
     if not cycles.probability[0] > 0.0:
         return {}

@@ -1,4 +1,4 @@
-"""The law of the time to reach a rare set, by measure-specific importance sampling over regenerative cycles."""
+"""The time to reach a rare set, by measure-specific importance sampling over regenerative cycles."""
 
 import math
 from collections.abc import Sequence
@@ -12,25 +12,25 @@ from ....models.budget import Budget
 from ....models.errors import TooManyStates
 from ...engines.bins import BIN_MOMENTS
 from ...errors import MethodError
+from ...job import Request
+from ...pilots.engine_choice import Demand
+from ...pilots.memo import Pilots
 from ...summaries import Influence
-from ..engine_choice import Demand
-from ..job import Request
-from ..pilots import Pilots
 from ..problem import CellPlan, CellResults, Exact, Problem, Role, Roles, Simulator
 from ..target import Known, caveats, check_job
 from ..unseen import Unseen
-from .estimates import estimate_law, quantile_influences
+from .estimates import estimate_distribution, quantile_influences
 from .estimators import ESTIMATORS
-from .records import CRUDE, DIRECT, IMPORTANCE, Columns, HittingFacts, HittingOptions, HittingSetup
+from .records import CRUDE, DIRECT, IMPORTANCE, CycleColumns, HittingFacts, HittingOptions, HittingSetup
 from .roles import (
     HittingJob,
     crude_share,
-    engine_of,
+    diagnosis_of,
     flaw_of,
-    foresight,
     own_estimate,
     restart_note,
     rough_job,
+    runs_of,
     setup_of,
     simulator_of,
     trial,
@@ -84,9 +84,9 @@ class HittingTimeProblem(Problem[HittingOptions, HittingFacts, HittingSetup]):
 
     def plan(self, job: HittingJob, needs: Request, pilots: Pilots) -> HittingPlan:
         check_job(job, "hitting-time")
-        ahead = foresight(job, pilots)
+        diagnosis = diagnosis_of(job, pilots)
         clocks = any(ESTIMATORS[name].clocks for name in needs.estimators)
-        engine = engine_of(job, HittingSetup(CRUDE, "none"))
+        crude = runs_of(job, HittingSetup(CRUDE, "none"))
         rough = rough_job(job, pilots)
         cycle, hit = trial(rough, CRUDE, pilots), trial(rough, IMPORTANCE, pilots)
         steps = {CRUDE: cycle.steps, IMPORTANCE: hit.steps}
@@ -98,13 +98,13 @@ class HittingTimeProblem(Problem[HittingOptions, HittingFacts, HittingSetup]):
             chains=job.method.chains,
             notes=caveats(job.model) + restart_note(job, pilots),
             guided=setups[CRUDE].guided,
-            foreseen=bool(ahead and ahead.outlook.complete),
+            foreseen=bool(diagnosis and diagnosis.rare_jumps.complete),
             crude_share=crude_share(job, rough.k, pilots),
-            clock_scale=engine.clock_scale,
-            continuous=engine.continuous,
+            clock_scale=crude.clock_scale,
+            continuous=crude.continuous,
             estimators=needs.estimators,
             rough_mean=cycle.mean / hit.mean if hit.mean else None,
-            unseen_length=Unseen.of(ahead.outlook.unseen[0], job.method.chains) if ahead else Unseen(),
+            unseen_length=Unseen.of(diagnosis.rare_jumps.unseen[0], job.method.chains) if diagnosis else Unseen(),
             flaw=flaw_of(job, setups[IMPORTANCE], pilots),
         )
         return CellPlan(roles, facts)
@@ -151,23 +151,23 @@ class HittingTimeProblem(Problem[HittingOptions, HittingFacts, HittingSetup]):
         return simulator_of(job, setup)
 
     def exact(self, job: HittingJob, request: Request, budget: Budget) -> Exact:
-        known = Known(job.model, budget, wants_law=True)
+        known = Known(job.model, budget, wants_distribution=True)
         found = Exact({"mean_time": ((), known.mean_time), "hit_probability": ((), known.probability)}, known.gave_up)
-        if (law := known.law) is None:
+        if (distribution := known.distribution) is None:
             return found
         try:
-            found.values["estimate"] = ("q",), [law.quantile(q) for q in request.q]
-            found.values["tail_expectation"] = ("q",), [law.tail_expectation(q) for q in request.q]
-            found.values["cdf"] = ("t",), [law.cdf(t) for t in request.t]
+            found.values["estimate"] = ("q",), [distribution.quantile(q) for q in request.q]
+            found.values["tail_expectation"] = ("q",), [distribution.tail_expectation(q) for q in request.q]
+            found.values["cdf"] = ("t",), [distribution.cdf(t) for t in request.t]
         except TooManyStates:
             return found._replace(gave_up=True)
         return found
 
     def estimate(self, roles: Roles, facts: HittingFacts, request: Request, brief: bool) -> CellResults:
-        return estimate_law(roles, facts, request, brief)
+        return estimate_distribution(roles, facts, request, brief)
 
     def own_estimates(self, roles: Roles, facts: HittingFacts) -> dict[str, np.ndarray]:
-        columns = {role: rows.read(Columns) for role, rows in roles.items()}
+        columns = {role: rows.read(CycleColumns) for role, rows in roles.items()}
         return {role: own_estimate(role, own.returning, own.hitting) for role, own in columns.items()}
 
     def influences(self, roles: Roles, facts: HittingFacts, request: Request) -> dict[str, Influence]:
@@ -182,16 +182,17 @@ def _role(job: HittingJob, setup: HittingSetup, steps: float) -> Role[HittingSet
     records = {"engine": method.engine, "clocks": setup.bins > 0}
     if setup.skips_loops:
         records |= {"guided": setup.guided, "skips_loops": True}
-    methods = job.methods("hitting time")
+    runs = runs_of(job, setup)
+    methods = job.methods(runs.engine, "hitting time")
     if setup.measure == "fitted":
         methods += ("fitted importance",)
-    widths = Columns(returning=4, hitting=4, hits=2, histogram=setup.bins * BIN_MOMENTS, atoms=setup.atoms or None)
+    widths = CycleColumns(returning=4, hitting=4, hits=2, histogram=setup.bins * BIN_MOMENTS, atoms=setup.atoms or None)
     return Role(
         draws=draws,
         records=records,
         methods=methods,
         fields={name: width for name, width in widths._asdict().items() if width is not None},
         setup=setup,
-        bytes_per_chain=engine_of(job, setup).bytes_per_chain,
+        bytes_per_chain=runs.bytes_per_chain,
         steps_per_chain=steps,
     )

@@ -38,14 +38,13 @@ class Floors:
         unseen_hits = min(_UNSEEN_PATHS / chains[CRUDE], p)
         self.decomposed = self.mean + unseen_hits * max(cycles.hitting[0] / p / length, 1.0)
 
-    def cdf(self, law: Distribution, t: np.ndarray, cdf: np.ndarray) -> np.ndarray:
-        if law.direct:
+    def cdf(self, distribution: Distribution, t: np.ndarray, cdf: np.ndarray) -> np.ndarray:
+        if distribution.direct:
             return np.full_like(cdf, self._paths)
         survival = np.maximum(1.0 - cdf, 1e-300)
-        of_the_mean = self.mean * np.where(
-            self._outlasts(t), np.minimum(self._mean / t, cdf), -survival * np.log(survival)
-        )
-        return of_the_mean + _INVERTED_TO * cdf + (self._early_hits if law.clocks else 0.0)
+        sensitivity = np.where(self._outlasts(t), np.minimum(self._mean / t, cdf), -survival * np.log(survival))
+        of_the_mean = self.mean * sensitivity
+        return of_the_mean + _INVERTED_TO * cdf + (self._early_hits if distribution.clocks else 0.0)
 
     def tail_expectation(self, q: np.ndarray, tail: np.ndarray) -> np.ndarray:
         """An unseen cycle that is long beside the tail puts all its weight there."""
@@ -55,35 +54,36 @@ class Floors:
         return 2.0 * self._longest_unseen > t
 
 
-class Reader:
-    """Reads an estimator whose law is continuous."""
+class DistributionReader:
+    """Reads an estimator whose distribution is continuous."""
 
-    def __init__(self, law: Distribution, floors: Floors, confidence: float) -> None:
-        self._law, self._floors, self._confidence = law, floors, confidence
-        self._jackknife = law.cycles.jackknife
+    def __init__(self, distribution: Distribution, floors: Floors, confidence: float) -> None:
+        self._distribution, self._floors, self._confidence = distribution, floors, confidence
+        self._jackknife = distribution.cycles.jackknife
 
     def cdf(self, times: Sequence[float]) -> Estimate:
-        versions = np.reshape([self._law.cdf(t) for t in times], (len(times), len(self._law.cycles.length)))
+        shape = len(times), len(self._distribution.cycles.length)
+        versions = np.reshape([self._distribution.cdf(t) for t in times], shape)
         cdf = self._jackknife(versions.T)
         cdf = cdf._replace(value=np.maximum.accumulate(np.clip(cdf.value, 0.0, 1.0)), most=1.0)
-        return cdf.with_error_at_least(self._floors.cdf(self._law, np.array(times), cdf.value))
+        return cdf.with_error_at_least(self._floors.cdf(self._distribution, np.array(times), cdf.value))
 
     def quantiles(self, levels: Sequence[float]) -> Estimate:
-        quantiles = self._jackknife(np.transpose([self._law.quantile(q) for q in levels]))
+        quantiles = self._jackknife(np.transpose([self._distribution.quantile(q) for q in levels]))
         return quantiles.with_error_at_least(self._relative_floor * quantiles.value)
 
     def tail_expectations(self, levels: Sequence[float]) -> Estimate:
-        tails = self._jackknife(np.transpose([self._law.tail_expectation(q) for q in levels]))
+        tails = self._jackknife(np.transpose([self._distribution.tail_expectation(q) for q in levels]))
         floor = self._floors.tail_expectation(np.array(levels), tails.value)
         return tails.with_error_at_least(np.maximum(floor, self._relative_floor * tails.value))
 
     @property
     def _relative_floor(self) -> float:
-        return max(self._floors.mean, _INVERTED_TO if self._law.clocks else 0.0)
+        return max(self._floors.mean, _INVERTED_TO if self._distribution.clocks else 0.0)
 
 
-class StepReader(Reader):
-    """Reads an estimator whose law is that of a whole number. A quantile's interval inverts that of the cdf."""
+class StepReader(DistributionReader):
+    """Reads an estimator whose distribution is that of an integer. A quantile's interval inverts that of the cdf."""
 
     def cdf(self, times: Sequence[float]) -> Estimate:
         steps = np.floor(times)
@@ -91,12 +91,13 @@ class StepReader(Reader):
         if self._period == 1:
             return cdf
         # The bins cannot tell on which of its steps a period's probability lies.
-        rises = [self._law.cdf(t + self._period - 1)[0] - self._law.cdf(t)[0] if t >= ATOMS - 1 else 0.0 for t in steps]
+        at = self._distribution.cdf
+        rises = [at(t + self._period - 1)[0] - at(t)[0] if t >= ATOMS - 1 else 0.0 for t in steps]
         return cdf.with_error_at_least(np.array(rises))
 
     def quantiles(self, levels: Sequence[float]) -> Estimate:
         smooth = super().quantiles(levels)
-        value, low, high, least, most = np.transpose([self._whole_quantiles(q) for q in levels])
+        value, low, high, least, most = np.transpose([self._integer_quantiles(q) for q in levels])
         doubt = np.maximum(most - value, value - least) / _SURE
         whole = smooth._replace(value=value, error=np.nan_to_num(smooth.error), skew=0.0, low=low, high=high)
         whole = whole.with_error_at_least(doubt)
@@ -105,7 +106,7 @@ class StepReader(Reader):
     def tail_expectations(self, levels: Sequence[float]) -> Estimate:
         columns = []
         for q in levels:
-            at, at_low, at_high, at_least, at_most = map(self._tail_beyond, self._whole_quantiles(q))
+            at, at_low, at_high, at_least, at_most = map(self._tail_beyond, self._integer_quantiles(q))
             doubt = max(at_most.value - at.value, at.value - at_least.value) / _SURE
             floor = self._floors.tail_expectation(np.array(q), at.value)
             at = at.with_error_at_least(floor)
@@ -116,29 +117,29 @@ class StepReader(Reader):
     def _tail_beyond(self, quantile: float) -> Estimate:
         """E[T | T > ξ], or ξ if nothing lies beyond it."""
         if np.isnan(quantile):
-            return self._jackknife(np.full(len(self._law.cycles.length), np.nan))
-        beyond = 1.0 - self._law.cdf(quantile)
-        return self._jackknife(quantile + np.where(beyond > 1e-12, self._law.excess(quantile) / beyond, 0.0))
+            return self._jackknife(np.full(len(self._distribution.cycles.length), np.nan))
+        beyond = 1.0 - self._distribution.cdf(quantile)
+        return self._jackknife(quantile + np.where(beyond > 1e-12, self._distribution.excess(quantile) / beyond, 0.0))
 
-    def _whole_quantiles(self, q: float) -> list[float]:
+    def _integer_quantiles(self, q: float) -> list[float]:
         """The quantile, the ends of its interval, and the least and the most that it could be."""
         if q not in self._found:
-            value = self._whole_quantile(q)
+            value = self._integer_quantile(q)
             nearest = super().cdf([max(value - 1.0, 0.0), value]) if np.isfinite(value) else None
             if nearest is None:
                 return [np.nan] * 5
             below, above = nearest.error
             t = student(nearest.freedom.min(), 1.0 - self._confidence)
             blur = self._period - 1 if value >= ATOMS - 1 else 0
-            lows = [self._whole_quantile(q - z * below) - blur for z in (t, max(t, _SURE))]
-            highs = [self._whole_quantile(q + z * above) + blur for z in (t, max(t, _SURE))]
+            lows = [self._integer_quantile(q - z * below) - blur for z in (t, max(t, _SURE))]
+            highs = [self._integer_quantile(q + z * above) + blur for z in (t, max(t, _SURE))]
             self._found[q] = [value, lows[0], highs[0], lows[1], highs[1]]
         return self._found[q]
 
-    def _whole_quantile(self, q: float) -> float:
+    def _integer_quantile(self, q: float) -> float:
         if np.isnan(q):
             return np.nan
-        return float(np.ceil(self._law.solve(min(max(q, 1e-12), 1.0 - 1e-9)) * (1.0 - 1e-10)))
+        return float(np.ceil(self._distribution.solve(min(max(q, 1e-12), 1.0 - 1e-9)) * (1.0 - 1e-10)))
 
     @cached_property
     def _found(self) -> dict[float, list[float]]:
@@ -147,8 +148,8 @@ class StepReader(Reader):
     @cached_property
     def _period(self) -> int:
         """The greatest common divisor of the differences between the times that can occur."""
-        cycles = self._law.cycles
-        last, returns = (cycles.direct, None) if self._law.direct else (cycles.hits, cycles.returns)
+        cycles = self._distribution.cycles
+        last, returns = (cycles.direct, None) if self._distribution.direct else (cycles.hits, cycles.returns)
         assert isinstance(last, Lattice)
         gaps = np.diff(last.support)
         if isinstance(returns, Lattice):
@@ -156,6 +157,6 @@ class StepReader(Reader):
         return int(np.gcd.reduce(gaps)) or 1
 
 
-def reader_of(law: Distribution, floors: Floors, confidence: float) -> Reader:
+def reader_of(distribution: Distribution, floors: Floors, confidence: float) -> DistributionReader:
     """The reader that suits an estimator."""
-    return (StepReader if law.in_steps else Reader)(law, floors, confidence)
+    return (StepReader if distribution.in_steps else DistributionReader)(distribution, floors, confidence)

@@ -5,9 +5,10 @@ from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
+from ...engines.stepper import Measure
 from ...guides.importance.function import Importance
-from ..job import Options
-from ..problem import Facts
+from ...job import Options
+from ..problem import PlanFacts
 from ..unseen import Unseen
 
 T = TypeVar("T")
@@ -16,7 +17,7 @@ CRUDE, IMPORTANCE, DIRECT = "crude", "importance", "direct"
 """The roles: cycles for their length, cycles for the chance of a hit, and whole paths to the target."""
 
 HIT_COUNT, HIT_NORM = range(2)
-"""The entries of `Columns.hits`."""
+"""The entries of `CycleColumns.hits`."""
 
 
 class HittingOptions(Options):
@@ -24,7 +25,7 @@ class HittingOptions(Options):
     crude_share: Literal["auto"] | Annotated[float, Field(gt=0, lt=1)] = "auto"
 
 
-class HittingFacts(Facts):
+class HittingFacts(PlanFacts):
     """What the estimates of a hitting time need.
 
     Attributes
@@ -52,10 +53,10 @@ class HittingFacts(Facts):
 
 @dataclass(frozen=True)
 class HittingSetup:
-    """A role, and the fields of its `Purpose`. It keeps clocks if it has `bins`."""
+    """A role, and how its chains are steered. It keeps clocks if it has `bins`."""
 
     role: str
-    measure: str
+    measure: Measure
     guided: bool = False
     skips_loops: bool = False
     bins: int = 0
@@ -63,7 +64,7 @@ class HittingSetup:
     importance: Importance | None = None
 
 
-class Columns(NamedTuple, Generic[T]):
+class CycleColumns(NamedTuple, Generic[T]):
     """The fields of `CycleSums`, each but `hits` divided by the number of chains. Only discrete time has `atoms`."""
 
     returning: T

@@ -5,23 +5,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....models.base import JumpChain, Model, declares
-from ....models.reaching import cycling
-from ...engines import engine_for, walkers_for
+from ....models.base import Model, declares
+from ....models.query import cycle_query
 from ...engines.bins import ATOMS, bins_up_to
-from ...engines.protocol import FIRST_MOMENT, TOTAL_WEIGHT, Engine, Purpose
-from ...engines.walkers import ENDED, Course
+from ...engines.population import ENDED, Until
+from ...engines.stepper import Measure, Steering
+from ...engines.sums import FIRST_MOMENT, NO_HISTOGRAM, TOTAL_WEIGHT, CycleRuns, Histogram
 from ...errors import MethodError
 from ...guides.importance.by_states import paths_are_known
 from ...guides.importance.function import Importance
-from ..job import Job
-from ..pilots import Pilots
+from ...guides.mixture import MIXTURE_WEIGHT
+from ...job import Job, Options
+from ...pilots.importance.choice import choose
+from ...pilots.memo import Pilots
+from ...schemes.attempts import Attempts
+from ...schemes.cycles import cycle_runs
 from ..problem import Simulator
-from ..reach.pilots import choose
-from ..reach.records import ReachOptions
-from ..reach.run import Attempts
-from ..target import RESTARTS, CycleForesight, cycle_foresight, zero_variance_flaw
-from .records import CRUDE, DIRECT, IMPORTANCE, Columns, HittingOptions, HittingSetup
+from ..target import RESTARTS, CycleDiagnosis, diagnose_cycles, zero_variance_flaw
+from .records import CRUDE, DIRECT, IMPORTANCE, CycleColumns, HittingOptions, HittingSetup
 
 HittingJob = Job[HittingOptions]
 
@@ -34,24 +35,24 @@ _MEANS_IN_THE_BINS = 64.0
 
 def setup_of(job: HittingJob, role: str, pilots: Pilots, clocks: bool = False) -> HittingSetup:
     """How a role is simulated. Whole paths always have clocks."""
-    ahead = foresight(job, pilots)
+    diagnosis = diagnosis_of(job, pilots)
     measure = _measure(job) if role == IMPORTANCE else "none"
     # A measure of the user's choice is left as it is.
-    guided = bool(ahead and ahead.outlook.guided) and (role == CRUDE or measure == "zero-variance")
-    setup = HittingSetup(role, measure, guided, skips_loops=bool(ahead and ahead.skips_loops))
+    guided = bool(diagnosis and diagnosis.rare_jumps.guided) and (role == CRUDE or measure == "zero-variance")
+    setup = HittingSetup(role, measure, guided, skips_loops=bool(diagnosis and diagnosis.skips_loops))
     if measure == "fitted":
         setup = replace(setup, importance=pilots.run(_fitted_importance, _model_alone(job)))
     if not clocks and role != DIRECT:
         return setup
-    engine = engine_of(job, HittingSetup(CRUDE, "none"))
-    longest = 0.0 if ahead is None else ahead.longest_path if role == DIRECT else ahead.longest_cycle
-    bins = bins_up_to(_MEANS_IN_THE_BINS * longest / engine.clock_scale)
-    return replace(setup, bins=bins, atoms=0 if engine.continuous else ATOMS)
+    runs = runs_of(job, HittingSetup(CRUDE, "none"))
+    longest = 0.0 if diagnosis is None else diagnosis.longest_path if role == DIRECT else diagnosis.longest_cycle
+    bins = bins_up_to(_MEANS_IN_THE_BINS * longest / runs.clock_scale)
+    return replace(setup, bins=bins, atoms=0 if runs.continuous else ATOMS)
 
 
-def foresight(job: HittingJob, pilots: Pilots) -> CycleForesight | None:
-    """What solving a region says. A chain that can be trapped has no finite mean time, however seldom it is."""
-    return pilots.run(cycle_foresight, _model_alone(job), 0.0)
+def diagnosis_of(job: HittingJob, pilots: Pilots) -> CycleDiagnosis | None:
+    """What the likeliest states say. A chain that can be trapped has no finite mean time, however seldom it is."""
+    return pilots.run(diagnose_cycles, _model_alone(job), 0.0)
 
 
 def flaw_of(job: HittingJob, setup: HittingSetup, pilots: Pilots) -> float:
@@ -65,77 +66,68 @@ def _model_alone(job: HittingJob) -> HittingJob:
     return replace(job, point_set="mc", k=_TINY_K, options=HittingOptions())
 
 
-def _measure(job: HittingJob) -> str:
-    wanted, name, lists_jumps = (
-        job.options.importance_sampling,
-        type(job.model).__name__,
-        isinstance(job.model, JumpChain),
-    )
-    method = "biased_jumps" if lists_jumps else "biased_step"
+def _measure(job: HittingJob) -> Measure:
+    wanted, query = job.options.importance_sampling, cycle_query(job.model)
+    method = "biased_jumps" if query.lists_jumps else "biased_step"
     if wanted == "model" and not declares(job.model, method):
-        raise MethodError(f'importance_sampling = "model" needs a method {method} in {name}.')
-    if wanted in ("zero-variance", "failure-biasing") and not lists_jumps:
-        raise MethodError(f'importance_sampling = "{wanted}" needs a JumpChain, which {name} is not. Use "auto".')
-    if wanted == "fitted" and lists_jumps and not job.compiled:
-        raise MethodError('importance_sampling = "fitted" needs the compiled engine. Use engine = "compiled".')
+        raise MethodError(f'importance_sampling = "model" needs a method {method} in {query.name}.')
+    if wanted in ("zero-variance", "failure-biasing") and not query.lists_jumps:
+        raise MethodError(f'importance_sampling = "{wanted}" needs a JumpChain, which {query.name} is not. Use "auto".')
     if wanted != "auto":
         return wanted
     if declares(job.model, method):
         return "model"
-    return "fitted" if not lists_jumps or (job.compiled and not paths_are_known(job.model)) else "zero-variance"
+    return "fitted" if not query.lists_jumps or (job.compiled and not paths_are_known(job.model)) else "zero-variance"
 
 
 def _fitted_importance(job: HittingJob) -> Importance:
-    return _importance_of(job.model, job.seed, job.max_steps, job.debug)
+    return _importance_of(job.model, job.seed, job.max_steps, job.debug, job.compiled)
 
 
 @lru_cache(maxsize=4)
-def _importance_of(model: Model, seed: int, max_steps: int, debug: bool) -> Importance:
+def _importance_of(model: Model, seed: int, max_steps: int, debug: bool, compiled: bool | None) -> Importance:
     """As for the probability of reaching the target within one cycle."""
-    lists_jumps = isinstance(model, JumpChain)
-    job = Job(cycling(model), "sobol-lms", 1, ReachOptions(), seed, max_steps, debug, compiled=lists_jumps)
-    importance = Attempts(job, choose(job, "importance-sampling" if lists_jumps else "splitting").setup).importance
+    query, job = cycle_query(model), Job(model, "sobol-lms", 1, Options(), seed, max_steps, debug, compiled=compiled)
+    choice = choose(job, query, "importance-sampling" if query.lists_jumps else "splitting")
+    importance = choice.setup.steering(query).importance
     assert importance is not None
     return importance
 
 
 def restart_note(job: HittingJob, pilots: Pilots) -> tuple[str, ...]:
     """A caveat for a recurrence that is seen to return elsewhere than at its start."""
-    if isinstance(job.model, JumpChain) or not pilots.run(_returns_elsewhere, _model_alone(job)):
+    if cycle_query(job.model).lists_jumps or not pilots.run(_returns_elsewhere, _model_alone(job)):
         return ()
     return (RESTARTS,)
 
 
 def _returns_elsewhere(job: HittingJob) -> bool:
-    walkers, size = walkers_for(cycling(job.model), job.method, Course()), 2**_LEAST_PILOT_K
-    walkers.begin(job.seeds(role="return pilot")[0], size)
-    start, rows = walkers.initial(size), walkers.rows
-    chains = walkers.advance(start, [np.inf], _RETURN_STEPS)
-    return bool((chains[: rows.width, chains[rows.status] == ENDED] != start[: rows.width, :1]).any())
+    attempts, size = Attempts(cycle_query(job.model), job.method, Steering()), 2**_LEAST_PILOT_K
+    start, rows = attempts.begin(job.seeds(role="return pilot")[0], size, size), attempts.stepper.rows
+    returned = rows.with_status(attempts.stepper.advance(start, Until(), steps=_RETURN_STEPS), ENDED)
+    return bool((returned[: rows.width] != start[: rows.width, :1]).any())
 
 
-def engine_of(job: HittingJob, setup: HittingSetup) -> Engine:
-    """The engine for a role."""
-    kind = "direct" if setup.role == DIRECT else "cycles"
-    purpose = Purpose(kind, measure=setup.measure, guided=setup.guided, skips_loops=setup.skips_loops)
-    purpose = replace(purpose, importance=setup.importance)
+def runs_of(job: HittingJob, setup: HittingSetup) -> CycleRuns:
+    """Those of a role."""
+    mixture_weight = MIXTURE_WEIGHT if setup.importance else 0.0
+    steering = Steering(setup.measure, setup.guided, setup.importance, mixture_weight, setup.skips_loops)
+    histogram = NO_HISTOGRAM
     if setup.bins:
-        binned = "returning" if setup.role == CRUDE else "hitting"
-        purpose = replace(purpose, binned=binned, bins=setup.bins, atoms=setup.atoms)
-    return engine_for(job.model, job.method, purpose)
+        histogram = Histogram("returning" if setup.role == CRUDE else "hitting", setup.bins, setup.atoms)
+    return cycle_runs(cycle_query(job.model, restarts=setup.role == DIRECT), job.method, steering, histogram)
 
 
 def simulator_of(job: HittingJob, setup: HittingSetup) -> Simulator:
-    """From a key to a role's row."""
-    engine = engine_of(job, setup)
-    chains = engine.method.chains
+    """From a seed to a role's row."""
+    runs = runs_of(job, setup)
+    chains = runs.method.chains
 
-    def simulate(key: np.uint64) -> tuple[int, Columns[np.ndarray]]:
-        sums = engine.cycles(key)
+    def simulate(seed: np.uint64) -> tuple[int, CycleColumns[np.ndarray]]:
+        sums = runs.cycles(seed)
         hits = np.array([sums.hits, sums.hit_norm])
-        return sums.work, Columns(
-            sums.returning / chains, sums.hitting / chains, hits, sums.histogram / chains, sums.atoms / chains
-        )
+        histogram, atoms = sums.histogram / chains, sums.atoms / chains
+        return sums.work, CycleColumns(sums.returning / chains, sums.hitting / chains, hits, histogram, atoms)
 
     return simulate
 
@@ -148,7 +140,7 @@ def own_estimate(role: str, returning: np.ndarray, hitting: np.ndarray) -> np.nd
 
 
 @dataclass(frozen=True)
-class Trial:
+class RoleTrial:
     """Of one role: the mean that it estimates, that mean's relative variance, and the steps for a chain."""
 
     mean: float
@@ -156,22 +148,22 @@ class Trial:
     steps: float
 
 
-def trial(job: HittingJob, role: str, pilots: Pilots) -> Trial:
+def trial(job: HittingJob, role: str, pilots: Pilots) -> RoleTrial:
     """A pilot run of one role."""
     setup = setup_of(job, role, pilots)
     return pilots.run(_trial, job, role, setup.measure, setup.guided, setup.skips_loops)
 
 
-def _trial(job: HittingJob, role: str, measure: str, guided: bool, skips_loops: bool) -> Trial:
+def _trial(job: HittingJob, role: str, measure: Measure, guided: bool, skips_loops: bool) -> RoleTrial:
     importance = _fitted_importance(job) if measure == "fitted" else None
-    engine = engine_of(job, HittingSetup(role, measure, guided, skips_loops, importance=importance))
+    runs = runs_of(job, HittingSetup(role, measure, guided, skips_loops, importance=importance))
     seeds = job.seeds(role=f"{role} pilot", point_set=job.point_set)
-    chains = engine.method.chains
-    runs = [engine.cycles(seeds[index]) for index in range(_PILOT_RUNS)]
-    values = np.array([own_estimate(role, run.returning / chains, run.hitting / chains) for run in runs])
+    chains = runs.method.chains
+    sums = [runs.cycles(seeds[index]) for index in range(_PILOT_RUNS)]
+    values = np.array([own_estimate(role, each.returning / chains, each.hitting / chains) for each in sums])
     mean = float(values.mean())
     spread = float(np.var(values / mean)) if mean else np.inf
-    return Trial(mean, spread, float(np.mean([run.work for run in runs])) / chains)
+    return RoleTrial(mean, spread, float(np.mean([each.work for each in sums])) / chains)
 
 
 def rough_job(job: HittingJob, pilots: Pilots) -> HittingJob:

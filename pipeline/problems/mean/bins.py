@@ -1,4 +1,4 @@
-"""The law of a total cost as a summary of fixed size, which adds up over chains and randomizations.
+"""The distribution of a total cost as a summary of fixed size, which adds up over chains and randomizations.
 
 A pilot run chooses the *edges*: its own quantiles, the values that it met most often, and wider and wider steps beyond
 its extremes. Each bin lies between two edges, and has its chance and two moments. An edge has a chance of its own, so a
@@ -20,7 +20,7 @@ _DIGITS = 11
 _SHOWN = 41
 
 
-class Edges(BaseModel):
+class BinEdges(BaseModel):
     """Those of one output.
 
     Attributes
@@ -39,7 +39,7 @@ class Edges(BaseModel):
     shown: tuple[float, ...]
 
     @classmethod
-    def of(cls, sample: np.ndarray) -> "Edges":
+    def of(cls, sample: np.ndarray) -> "BinEdges":
         typical = np.abs(sample[sample != 0.0]).tolist() or [0.0]
         unit = 2.0 ** np.floor(np.log2(np.median(typical) * 10.0**-_DIGITS or 2.0**-1000))
         sample = np.sort(_rounded(sample, unit))

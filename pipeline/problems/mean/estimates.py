@@ -7,7 +7,7 @@ import numpy as np
 from ...estimates import Estimate, sample_mean
 from ...summaries import Summaries
 from ..problem import CellResults
-from .records import Columns, MeanFacts
+from .records import MeanColumns, MeanFacts
 
 _A_FEW = 5
 _CANCELLATION = 1e-14
@@ -20,7 +20,7 @@ _TRUNCATED_COST = 20.0
 
 def estimate_means(rows: Summaries, facts: MeanFacts, times: tuple[float, ...]) -> CellResults:
     """Each output's mean, and its mean at each recorded step and at those of the times that were recorded."""
-    columns: Columns[np.ndarray] = rows.read(Columns)
+    columns: MeanColumns[np.ndarray] = rows.read(MeanColumns)
     mean = sample_mean(columns.cost)
     if facts.independent:
         mean = _from_chains(mean, columns.cost_squared.mean(axis=0), len(rows) * facts.chains)

@@ -1,20 +1,19 @@
 """The options, facts and columns of a mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from ...guides.value import FittedValue
-from ...sorts.fitted import NO_FIT, SortFit
-from ..job import Options
-from ..problem import Facts
+from ...engines.sums import CostSetup
+from ...job import Job, Options
+from ..problem import PlanFacts
 from ..unseen import Unseen
-from .bins import Edges
+from .bins import BinEdges
 
 T = TypeVar("T")
 
-LAW = "law"
+QUANTILES = "law"
 """A further role for quantiles, whose chains each add up their own cost, with no control and no weights."""
 
 
@@ -24,7 +23,10 @@ class MeanOptions(Options):
     control: Literal["none", "fitted", "auto"] = "none"
 
 
-class MeanFacts(Facts):
+MeanJob = Job[MeanOptions]
+
+
+class MeanFacts(PlanFacts):
     """What the estimates of a mean need.
 
     Attributes
@@ -34,13 +36,13 @@ class MeanFacts(Facts):
     unseen, truncation, never_negative
         For each output: what rare jumps could add, what uniformization leaves out, and what a pilot saw of its sign.
     unseen_unguided
-        What rare jumps could add for the chains of the law, which are never guided.
+        What rare jumps could add for the chains of the distribution, which are never guided.
     precision
         The probability that uniformization leaves out, or 0 without it.
     times
         Those at which the rows have the mean cost.
     edges
-        Those of each output's bins, if the law of the costs is recorded.
+        Those of each output's bins, if the distribution of the costs is recorded.
     """
 
     independent: bool
@@ -52,27 +54,19 @@ class MeanFacts(Facts):
     precision: float = 0.0
     times: tuple[float, ...] = ()
     controlled: bool = False
-    edges: tuple[Edges, ...] = ()
+    edges: tuple[BinEdges, ...] = ()
 
 
 @dataclass(frozen=True)
 class MeanSetup:
-    """How many steps get a mean of their own, the settings of a fitted sort, and fields of the `Purpose`.
+    """`steps` is how many get a mean of their own. The role for quantiles has only `edges`."""
 
-    The role of the law has only `edges`.
-    """
-
+    costs: CostSetup = field(default_factory=CostSetup)
     steps: int = 0
-    fitted: SortFit = NO_FIT
-    guided: bool = False
-    skips_loops: bool = False
-    times: tuple[float, ...] = ()
-    controlled: bool = False
-    value: FittedValue | None = None
-    edges: tuple[Edges, ...] = ()
+    edges: tuple[BinEdges, ...] = ()
 
 
-class Columns(NamedTuple, Generic[T]):
+class MeanColumns(NamedTuple, Generic[T]):
     """Means over the chains, by output: the total cost, its square (if independent), and the cost by step and time.
 
     A time course has the square of the last too.
@@ -85,7 +79,7 @@ class Columns(NamedTuple, Generic[T]):
     time_cost_squared: T | None = None
 
 
-class LawColumns(NamedTuple, Generic[T]):
+class QuantileColumns(NamedTuple, Generic[T]):
     """By output, bin and moment."""
 
     cost_bins: T

@@ -7,7 +7,7 @@ import numpy as np
 from ...summaries import Summaries
 from ..problem import CellResults
 from ..target import chance_of
-from .records import Columns, ReachFacts
+from .records import ReachColumns, ReachFacts
 
 _FEW_HITS = 30
 _UNSEEN_CHAINS = 1.5
@@ -17,14 +17,14 @@ _FAR_BELOW, _ERRORS = 0.2, 3.0
 
 
 def estimate_reach(rows: Summaries, facts: ReachFacts) -> CellResults:
-    columns: Columns[np.ndarray] = rows.read(Columns)
+    columns: ReachColumns[np.ndarray] = rows.read(ReachColumns)
     values, hits = columns.reached.ravel(), columns.hits.sum()
     if facts.complement:
         values = 1.0 - values
     measured = chance_of(values)
     # Where steered chains found nothing, nothing says what one is worth, so the interval is as long as a plain one.
-    worth_of_a_chain = measured.value if facts.is_steered and (hits or _is_out_of_reach(facts)) else 1.0
-    probability = measured.with_error_at_least(_UNSEEN_CHAINS * worth_of_a_chain / (len(rows) * facts.chains))
+    contribution_of_a_chain = measured.value if facts.is_steered and (hits or _is_out_of_reach(facts)) else 1.0
+    probability = measured.with_error_at_least(_UNSEEN_CHAINS * contribution_of_a_chain / (len(rows) * facts.chains))
     warnings = list(_doubts(values, hits, probability.error, facts))
     if facts.complement:
         probability = probability._replace(value=1.0 - probability.value, skew=-probability.skew).rounded()

@@ -1,11 +1,9 @@
 """The options, facts and columns of the probability of reaching the target."""
 
-from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
-from ...guides.importance.function import Importance
-from ..job import Job, Options
-from ..problem import Facts
+from ...job import Job, Options
+from ..problem import PlanFacts
 
 T = TypeVar("T")
 
@@ -17,7 +15,7 @@ class ReachOptions(Options):
 ReachJob = Job[ReachOptions]
 
 
-class ReachFacts(Facts):
+class ReachFacts(PlanFacts):
     """`guided` means importance sampling.
 
     Attributes
@@ -42,29 +40,7 @@ class ReachFacts(Facts):
         return self.guided or self.split
 
 
-@dataclass(frozen=True)
-class ReachSetup:
-    """Plain simulation has no importance function. One `by_states` is large, so each worker solves for it again.
-
-    It is solved finely if given the `steps` of a path.
-    """
-
-    importance: Importance | None = None
-    by_states: bool = False
-    tilted: bool = False
-    steps: float | None = None
-
-    @property
-    def is_plain(self) -> bool:
-        return self.importance is None and not self.by_states
-
-    @property
-    def used(self) -> str:
-        """The name of its method."""
-        return "plain" if self.is_plain else "importance-sampling" if self.tilted else "splitting"
-
-
-class Columns(NamedTuple, Generic[T]):
+class ReachColumns(NamedTuple, Generic[T]):
     """The weight that reached the target, for each chain that began; and how many chains brought it."""
 
     reached: T

@@ -8,20 +8,20 @@ from ...estimates import Estimate, sample_mean
 from ...summaries import Summaries
 from ..problem import MAIN, CellResults, Roles
 from ..target import chance_of, spread_of, unseen_share
-from .records import LENGTH, Columns, SplittingFacts
+from .records import LENGTH, SplittingColumns, SplittingFacts
 
 _WIDE_SPREAD, _RISKY_SKEW = 0.3, 0.15
 
 
 def probabilities(rows: Summaries) -> np.ndarray:
     """Each randomization's estimate: the probability of passing the last stage."""
-    return rows.read(Columns).reached[:, -1]
+    return rows.read(SplittingColumns).reached[:, -1]
 
 
 def estimate_probability(roles: Roles, facts: SplittingFacts) -> CellResults:
     """The probability, the mean time, and what happened in each stage."""
     rows = roles[MAIN]
-    columns: Columns[np.ndarray] = rows.read(Columns)
+    columns: SplittingColumns[np.ndarray] = rows.read(SplittingColumns)
     values = probabilities(rows)
     measured = chance_of(values)
     unseen = facts.unseen_chance.error(len(rows)) + measured.value * unseen_share(facts.flaw, len(rows) * facts.chains)
@@ -41,7 +41,7 @@ def estimate_probability(roles: Roles, facts: SplittingFacts) -> CellResults:
 
 def _mean_time(roles: Roles, probability: Estimate, facts: SplittingFacts) -> Estimate:
     """The length of a cycle over the probability, by the delta method."""
-    times = roles.get(LENGTH, roles[MAIN]).read(Columns).time.ravel()
+    times = roles.get(LENGTH, roles[MAIN]).read(SplittingColumns).time.ravel()
     time_shares, chance_shares = times / times.mean(), probabilities(roles[MAIN]) / probability.value
     if LENGTH in roles:
         of_time = sample_mean(time_shares)

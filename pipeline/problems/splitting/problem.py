@@ -1,26 +1,28 @@
 """The probability of reaching the target before returning, by multilevel splitting."""
 
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from ....models.base import declares
 from ....models.budget import Budget
-from ...engines import engine_for
-from ...engines.protocol import FIRST_MOMENT, Engine, Purpose
+from ....models.query import cycle_query
+from ...engines.sums import FIRST_MOMENT, CycleRuns, StageRuns
 from ...errors import MethodError
-from ...guides.cycle_survey import splitting_outlook
-from ...guides.levels import Ascent, climb, equal_probability_levels, equidistant_levels
-from ...guides.survey import TOLERATED_TRAP, Outlook, survey_of
-from ...summaries import Influence, influence_on_mean
-from ..job import Job, Request
-from ..pilots import Pilots
+from ...guides.likely_cycles import rare_jumps_of_splitting
+from ...guides.likely_states import TOLERATED_TRAP, RareJumps, likely_states_of
+from ...job import Job, Request
+from ...pilots.levels import Ascent, climb, equal_probability_levels, equidistant_levels
+from ...pilots.memo import Pilots
+from ...schemes.cycles import cycle_runs
+from ...schemes.stages import stage_runs
 from ..problem import MAIN, CellPlan, CellResults, Exact, Problem, Role, Roles, Simulator
-from ..target import Known, caveats, check_job, cycle_foresight, zero_variance_flaw
+from ..target import Known, caveats, check_job, diagnose_cycles, zero_variance_flaw
 from ..unseen import Unseen
 from .estimates import estimate_probability, probabilities
-from .records import LENGTH, Columns, SplittingFacts, SplittingOptions, SplittingSetup
+from .records import LENGTH, SplittingColumns, SplittingFacts, SplittingOptions, SplittingSetup
 from .stages import split
 
 SplittingJob = Job[SplittingOptions]
@@ -39,31 +41,31 @@ class SplittingProblem(Problem[SplittingOptions, SplittingFacts, SplittingSetup]
     def plan(self, job: SplittingJob, needs: Request, pilots: Pilots) -> CellPlan[SplittingFacts, SplittingSetup]:
         method, options = job.method, job.options
         check_job(job, "splitting")
-        engine = _engine(job, _UNSPLIT)
+        runs = _stage_runs(job, _UNSPLIT)
         pilot = replace(job, point_set="sobol-lms", k=_PILOT_K, options=SplittingOptions(roulette=True))
-        ahead = pilots.run(cycle_foresight, pilot, TOLERATED_TRAP)
-        slow = bool(ahead and ahead.outlook.guided)
-        at_best = pilots.run(_outlook, pilot, None) if options.levels == "auto" else None
+        diagnosis = pilots.run(diagnose_cycles, pilot, TOLERATED_TRAP)
+        slow = bool(diagnosis and diagnosis.rare_jumps.guided)
+        at_best = pilots.run(_rare_jumps, pilot, None) if options.levels == "auto" else None
         unseen_chance, flaw = Unseen(), 0.0
         if at_best and at_best.guided:  # Single jumps are too rare for any levels.
             setup = SplittingSetup(levels=(), measure="zero-variance", skips_loops=True)
             flaw = pilots.run(zero_variance_flaw, pilot)
         else:
-            setup = _splitting_setup(options, pilot, pilots, skips_loops=bool(ahead and ahead.skips_loops))
-            if outlook := pilots.run(_outlook, pilot, setup.levels):
-                unseen_chance = Unseen.of(outlook.unseen[0], method.chains)
-        roles = {MAIN: _splitting_role(job, setup, engine)}
+            setup = _splitting_setup(options, pilot, pilots, skips_loops=bool(diagnosis and diagnosis.skips_loops))
+            if rare_jumps := pilots.run(_rare_jumps, pilot, setup.levels):
+                unseen_chance = Unseen.of(rare_jumps.unseen[0], method.chains)
+        roles = {MAIN: _splitting_role(job, setup, runs)}
         if slow or setup.measure != "none":
-            roles[LENGTH] = _length_role(job, slow, engine)
+            roles[LENGTH] = _length_role(job, slow, runs)
         facts = SplittingFacts(
             chains=method.chains,
-            notes=caveats(job.model) + (ahead.notes if ahead else ()),
+            notes=caveats(job.model) + (diagnosis.notes if diagnosis else ()),
             guided=LENGTH in roles,
-            foreseen=bool(ahead and ahead.outlook.complete),
+            foreseen=bool(diagnosis and diagnosis.rare_jumps.complete),
             thresholds=setup.levels,
             unseen_chance=unseen_chance,
             flaw=flaw,
-            unseen_length=Unseen.of(ahead.outlook.unseen[0], method.chains) if ahead else Unseen(),
+            unseen_length=Unseen.of(diagnosis.rare_jumps.unseen[0], method.chains) if diagnosis else Unseen(),
         )
         return CellPlan(roles, facts)
 
@@ -74,21 +76,18 @@ class SplittingProblem(Problem[SplittingOptions, SplittingFacts, SplittingSetup]
         return role == MAIN
 
     def simulator(self, job: SplittingJob, setup: SplittingSetup) -> Simulator:
-        engine = _engine(job, setup)
+        if setup.cycles:
+            return partial(_length_of_cycles, _cycle_runs(job, setup))
+        runs = _stage_runs(job, setup)
 
-        def run_stages(key: np.uint64) -> tuple[int, Columns[np.ndarray]]:
-            columns = split(engine, job.options, setup, key)
+        def simulate(seed: np.uint64) -> tuple[int, SplittingColumns[np.ndarray]]:
+            columns = split(runs, job.options, setup, seed)
             return int(columns.stage_work.sum()), columns
 
-        def run_cycles(key: np.uint64) -> tuple[int, Columns[np.ndarray]]:
-            sums = engine.cycles(key)
-            length = (sums.returning + sums.hitting)[[FIRST_MOMENT]] / engine.method.chains
-            return sums.work, Columns(length, np.empty(0), np.empty(0))
-
-        return run_cycles if setup.cycles else run_stages
+        return simulate
 
     def exact(self, job: SplittingJob, request: Request, budget: Budget) -> Exact:
-        known = Known(job.model, budget, wants_law=False)
+        known = Known(job.model, budget, wants_distribution=False)
         return Exact({"estimate": ((), known.probability), "mean_time": ((), known.mean_time)}, known.gave_up)
 
     def estimate(self, roles: Roles, facts: SplittingFacts, request: Request, brief: bool) -> CellResults:
@@ -97,15 +96,19 @@ class SplittingProblem(Problem[SplittingOptions, SplittingFacts, SplittingSetup]
     def own_estimates(self, roles: Roles, facts: SplittingFacts) -> dict[str, np.ndarray]:
         return {MAIN: probabilities(roles[MAIN])}
 
-    def influences(self, roles: Roles, facts: SplittingFacts, request: Request) -> dict[str, Influence]:
-        groups, pulls = influence_on_mean(roles[MAIN], probabilities(roles[MAIN])[:, None])
-        return {MAIN: Influence(groups, pulls.ravel())}
+
+def _stage_runs(job: SplittingJob, setup: SplittingSetup) -> StageRuns:
+    return stage_runs(cycle_query(job.model), job.method, setup.steering)
 
 
-def _engine(job: SplittingJob, setup: SplittingSetup) -> Engine:
-    kind = "cycles" if setup.cycles else "stages"
-    purpose = Purpose(kind, measure=setup.measure, guided=setup.guided, skips_loops=setup.skips_loops)
-    return engine_for(job.model, job.method, purpose)
+def _cycle_runs(job: SplittingJob, setup: SplittingSetup) -> CycleRuns:
+    return cycle_runs(cycle_query(job.model), job.method, setup.steering)
+
+
+def _length_of_cycles(runs: CycleRuns, seed: np.uint64) -> tuple[int, SplittingColumns[np.ndarray]]:
+    sums = runs.cycles(seed)
+    length = (sums.returning + sums.hitting)[[FIRST_MOMENT]] / runs.method.chains
+    return sums.work, SplittingColumns(length, np.empty(0), np.empty(0))
 
 
 def _splitting_setup(
@@ -118,7 +121,7 @@ def _splitting_setup(
     return SplittingSetup(levels, factors, skips_loops=skips_loops)
 
 
-def _splitting_role(job: SplittingJob, setup: SplittingSetup, engine: Engine) -> Role[SplittingSetup]:
+def _splitting_role(job: SplittingJob, setup: SplittingSetup, runs: StageRuns) -> Role[SplittingSetup]:
     method, options = job.method, job.options
     draws = {"point_set": job.point_set, "k": job.k, "sort": method.sort}
     draws |= {"policy": options.policy, "roulette": options.roulette, "levels": options.levels}
@@ -135,29 +138,29 @@ def _splitting_role(job: SplittingJob, setup: SplittingSetup, engine: Engine) ->
     return Role(
         draws=draws,
         records=records,
-        methods=job.methods("splitting"),
-        fields=Columns(time=1, reached=stages, stage_work=stages)._asdict(),
+        methods=job.methods(runs.engine, "splitting"),
+        fields=SplittingColumns(time=1, reached=stages, stage_work=stages)._asdict(),
         setup=setup,
-        bytes_per_chain=growth * engine.bytes_per_chain,
+        bytes_per_chain=growth * runs.bytes_per_chain,
         steps_per_chain=stages,
     )
 
 
-def _length_role(job: SplittingJob, guided: bool, engine: Engine) -> Role[SplittingSetup]:
+def _length_role(job: SplittingJob, guided: bool, runs: StageRuns) -> Role[SplittingSetup]:
     return Role(
         draws={"point_set": job.point_set, "k": job.k, "sort": job.method.sort, "role": LENGTH},
         records={"engine": job.method.engine, "guided": guided},
-        methods=job.methods("splitting"),
-        fields=Columns(time=1, reached=0, stage_work=0)._asdict(),
+        methods=job.methods(runs.engine, "splitting"),
+        fields=SplittingColumns(time=1, reached=0, stage_work=0)._asdict(),
         setup=SplittingSetup(levels=(), cycles=True, guided=guided, skips_loops=True),
-        bytes_per_chain=engine.bytes_per_chain,
+        bytes_per_chain=runs.bytes_per_chain,
         steps_per_chain=0.0,
     )
 
 
-def _outlook(job: SplittingJob, levels: tuple[float, ...] | None) -> Outlook | None:
-    survey = survey_of(job.model, cycles=True)
-    return splitting_outlook(survey, levels) if survey else None
+def _rare_jumps(job: SplittingJob, levels: tuple[float, ...] | None) -> RareJumps | None:
+    likely = likely_states_of(job.model, cycles=True)
+    return rare_jumps_of_splitting(likely, levels) if likely else None
 
 
 def _levels(
@@ -180,14 +183,14 @@ def _levels(
 
 
 def _ascent(job: SplittingJob, skips_loops: bool) -> Ascent:
-    return climb(_engine(job, replace(_UNSPLIT, skips_loops=skips_loops)), job.seeds(role="level pilot")[0])
+    return climb(_stage_runs(job, replace(_UNSPLIT, skips_loops=skips_loops)), job.seeds(role="level pilot")[0])
 
 
 def _factors(job: SplittingJob, levels: tuple[float, ...], skips_loops: bool) -> tuple[float, ...]:
     """1 / p for each stage, which keeps the population about level."""
     setup = SplittingSetup(levels, skips_loops=skips_loops)
-    engine, seeds = _engine(job, setup), job.seeds(role="factor pilot")
-    runs = [split(engine, job.options, setup, seeds[index]) for index in range(_FACTOR_RUNS)]
+    stages, seeds = _stage_runs(job, setup), job.seeds(role="factor pilot")
+    runs = [split(stages, job.options, setup, seeds[index]) for index in range(_FACTOR_RUNS)]
     reached = np.mean([run.reached for run in runs], axis=0)[:-1]
     if not reached.all():
         raise MethodError("The pilot run for splitting_factor died out. Use more levels, or give splitting_factor.")

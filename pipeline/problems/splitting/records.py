@@ -5,8 +5,9 @@ from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from ..job import Options
-from ..problem import Facts
+from ...engines.stepper import Measure, Steering
+from ...job import Options
+from ..problem import PlanFacts
 from ..unseen import Unseen
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ class SplittingOptions(Options):
     roulette: bool = False
 
 
-class SplittingFacts(Facts):
+class SplittingFacts(PlanFacts):
     """The levels, and what rare jumps could add to the probability and to the length of a cycle.
 
     Where importance sampling stands in for splitting, `flaw` is that of its measure.
@@ -44,13 +45,17 @@ class SplittingSetup:
 
     levels: tuple[float, ...]
     factors: tuple[float, ...] = ()
-    measure: str = "none"
+    measure: Measure = "none"
     cycles: bool = False
     guided: bool = False
     skips_loops: bool = False
 
+    @property
+    def steering(self) -> Steering:
+        return Steering(self.measure, self.guided, skips_loops=self.skips_loops)
 
-class Columns(NamedTuple, Generic[T]):
+
+class SplittingColumns(NamedTuple, Generic[T]):
     """E[min(τ_A, τ_B)] and, for each stage, the probability of passing it and those before it, and its steps."""
 
     time: T

@@ -7,7 +7,7 @@ import numpy as np
 from ...estimates import Estimate, sample_mean, student
 from ...summaries import Summaries
 from ..problem import CellResults
-from .records import Columns, SteadyFacts
+from .records import SteadyColumns, SteadyFacts
 
 _FALSE_ALARM = 1e-3
 _A_FEW, _FEW_HITS, _WIDE_SPREAD = 5, 30, 0.5
@@ -23,12 +23,13 @@ def own_rates(totals: np.ndarray) -> np.ndarray:
 
 
 def estimate_rates(rows: Summaries, facts: SteadyFacts) -> CellResults:
-    columns: Columns[np.ndarray] = rows.read(Columns)
-    rates, usual = own_rates(columns.totals), np.array(facts.usual or 0.0)
+    columns: SteadyColumns[np.ndarray] = rows.read(SteadyColumns)
+    rates, baseline = own_rates(columns.totals), np.array(facts.usual or 0.0)
     measured = sample_mean(rates).rounded()
-    never_negative = (columns.totals[:, :-1] + usual * columns.totals[:, -1:] >= 0.0).all(axis=0)
+    never_negative = (columns.totals[:, :-1] + baseline * columns.totals[:, -1:] >= 0.0).all(axis=0)
     mean = measured.with_error_at_least(_floor(measured, columns.totals[:, -1].mean(), facts, len(rows)))
-    mean = mean._replace(value=usual + mean.value, least=np.where(never_negative & (len(rows) > _A_FEW), 0.0, -np.inf))
+    least = np.where(never_negative & (len(rows) > _A_FEW), 0.0, -np.inf)
+    mean = mean._replace(value=baseline + mean.value, least=least)
     results = CellResults({"estimate": (("output",), mean.rounded())}, warnings=list(_doubts(columns, rates, facts)))
     if not facts.regenerative:
         results.values["warm_up_used"] = (), facts.warm_up
@@ -47,7 +48,7 @@ def _floor(mean: Estimate, time: float, facts: SteadyFacts, replications: int) -
     return floors
 
 
-def _doubts(columns: Columns[np.ndarray], rates: np.ndarray, facts: SteadyFacts) -> Iterator[str]:
+def _doubts(columns: SteadyColumns[np.ndarray], rates: np.ndarray, facts: SteadyFacts) -> Iterator[str]:
     if not columns.totals[:, -1].mean() > 0.0:
         yield "No time passes, so there is no cost for each unit of it. Check step_time."
         return
@@ -80,7 +81,7 @@ def _doubts_of_a_rare_cost(name: str, values: np.ndarray, hits: float) -> Iterat
         )
 
 
-def _trends(columns: Columns[np.ndarray], facts: SteadyFacts) -> Iterator[str]:
+def _trends(columns: SteadyColumns[np.ndarray], facts: SteadyFacts) -> Iterator[str]:
     """The early part of the runs is compared with the rest."""
     early = own_rates(columns.early)
     gap = sample_mean(early - own_rates(columns.totals - columns.early))

@@ -5,26 +5,29 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ....models.base import JumpChain, Model, declares, output_names
+from ....models.base import declares, output_names
 from ....models.budget import Budget
 from ....models.errors import TooManyStates
-from ....models.events.reading import events_of, sample_states
 from ....models.exact.steady import long_run_costs
+from ....models.query import Query, long_run_query
+from ....models.samples import sample_states
+from ....models.tracing.reading import events_of
 from ...errors import MethodError
+from ...job import Request
+from ...pilots.control_choice import choose_control, wants_control
+from ...pilots.engine_choice import Demand
+from ...pilots.memo import Pilots
+from ...pilots.steady_state.classes import Classes, classes_of
+from ...pilots.steady_state.cycles import has_rare_cost, plan_cycles
+from ...pilots.steady_state.long_runs import RunControl, long_runs, run_control
+from ...pilots.steady_state.warm_up import WarmUpEstimate, detect_warm_up
+from ...schemes.long_runs import LongRuns, LongRunSetup
+from ...schemes.regenerative import RegenerativeCycles
 from ...summaries import Influence, influence_on_mean
-from ..engine_choice import Demand
-from ..job import Request
-from ..mean.control import wants_control
-from ..pilots import Pilots
 from ..problem import MAIN, CellPlan, CellResults, Exact, Problem, Role, Roles, Simulator
 from ..unseen import Unseen
-from .classes import Classes, classes_of
-from .cycle_pilots import cycle_control, has_rare_cost, plan_cycles
 from .estimates import estimate_rates, own_rates
-from .records import Columns, LongRuns, SteadyFacts, SteadyJob, SteadyOptions, SteadySetup
-from .run import CycleRuns, LongRunner
-from .run_pilots import RunControl, long_runs, run_control
-from .settling import Settling, watch
+from .records import SteadyColumns, SteadyFacts, SteadyJob, SteadyOptions, SteadySetup
 
 SteadyPlan = CellPlan[SteadyFacts, SteadySetup]
 
@@ -33,7 +36,7 @@ _MOST_CYCLE_STEPS = 400
 _LARGE_MODEL = 600
 """Events times variables."""
 _PILOT_K = 4
-_UNSEEN_SURPRISES = 4.0
+_UNSEEN_INCREMENTS = 4.0
 _MOST_RUN_STEPS = 1e12
 
 
@@ -60,32 +63,38 @@ class SteadyStateProblem(Problem[SteadyOptions, SteadyFacts, SteadySetup]):
         wants_cycles = options.method == "cycles" or (options.method == "auto" and options.warm_up == "auto")
         most_steps = np.inf if options.method == "cycles" else _MOST_CYCLE_STEPS
         if wants_cycles and 0.0 < known.cycle_steps < most_steps:
-            return _by_cycles(job, pilot, known.home, pilots)
+            return _by_cycles(job, pilot, known.regeneration_state, pilots)
         if known.cycle_steps == 0.0:
             return _when_absorbed(job, known)
-        seen = pilots.run(watch, pilot)
-        has_home = wants_cycles and not (known.warning or known.home) and seen.cycle_steps < most_steps
-        if has_home and options.method == "auto" and _has_long_steps(job):
-            has_home = pilots.run(has_rare_cost, pilot, seen.home)
-        if has_home:
-            return _by_cycles(job, pilot, seen.home, pilots)
+        seen = pilots.run(detect_warm_up, pilot)
+        regenerates = wants_cycles and not (known.warning or known.regeneration_state) and seen.cycle_steps < most_steps
+        if regenerates and options.method == "auto" and _has_long_steps(job):
+            regenerates = pilots.run(has_rare_cost, pilot, seen.regeneration_state)
+        if regenerates:
+            return _by_cycles(job, pilot, seen.regeneration_state, pilots)
         if options.method == "cycles":
             reason = known.warning or seen.trouble or f"No state of {type(job.model).__name__} recurs often enough."
             raise MethodError(f'method = "cycles" does not apply. {reason} Use method = "auto".')
         return _by_long_runs(job, pilot, seen, known, pilots)
 
-    def outputs(self, job: SteadyJob) -> tuple[str, ...]:
-        return output_names(job.model)
-
     def simulator(self, job: SteadyJob, setup: SteadySetup) -> Simulator:
-        return _runner(replace(job, wraps=True), setup)
+        runs, nothing = _runs(replace(job, wraps=True), setup), np.empty(0)
+
+        def simulate(seed: np.uint64) -> tuple[int, SteadyColumns[np.ndarray]]:
+            if isinstance(runs, LongRuns):
+                totals, early, work = runs(seed)
+                return work, SteadyColumns(totals, early, hits=nothing)
+            totals, hits, work = runs(seed)
+            return work, SteadyColumns(totals, early=nothing, hits=hits)
+
+        return simulate
 
     def exact(self, job: SteadyJob, request: Request, budget: Budget) -> Exact:
         declared = job.model.exact()
         rates = np.array([declared.get(f"long_run_{name}", np.nan) for name in self.outputs(job)], dtype=float)
-        if np.isnan(rates).any() and isinstance(job.model, JumpChain):
+        if np.isnan(rates).any() and (query := long_run_query(job.model)).lists_jumps:
             try:
-                rates = np.where(np.isnan(rates), long_run_costs(job.model, budget), rates)
+                rates = np.where(np.isnan(rates), long_run_costs(query.jump_chain, budget), rates)
             except TooManyStates:
                 return Exact({"estimate": (("output",), rates)}, gave_up=True)
         return Exact({"estimate": (("output",), rates)})
@@ -94,36 +103,38 @@ class SteadyStateProblem(Problem[SteadyOptions, SteadyFacts, SteadySetup]):
         return estimate_rates(roles[MAIN], facts)
 
     def own_estimates(self, roles: Roles, facts: SteadyFacts) -> dict[str, np.ndarray]:
-        return {MAIN: np.array(facts.usual or 0.0) + own_rates(roles[MAIN].read(Columns).totals)}
+        return {MAIN: np.array(facts.usual or 0.0) + own_rates(roles[MAIN].read(SteadyColumns).totals)}
 
     def influences(self, roles: Roles, facts: SteadyFacts, request: Request) -> dict[str, Influence]:
-        return {MAIN: influence_on_mean(roles[MAIN], own_rates(roles[MAIN].read(Columns).totals))}
+        return {MAIN: influence_on_mean(roles[MAIN], own_rates(roles[MAIN].read(SteadyColumns).totals))}
 
 
 def _check(job: SteadyJob) -> None:
     model, options = job.model, job.options
     if not (model.outputs and (declares(model, "cost") or declares(model, "step_cost"))):
         raise MethodError(f'{type(model).__name__} has no cost, which problem = "steady-state" averages. Give it one.')
-    wants_control(job)  # It refuses one that cannot be had.
+    wants_control(job, long_run_query(job.model))  # It refuses one that cannot be had.
     if options.method == "cycles" and options.warm_up != "auto":
         raise MethodError('Cycles have no warm-up. Remove warm_up, or use method = "long-runs".')
 
 
 def _has_long_steps(job: SteadyJob) -> bool:
     """Such a model's cycles are slow to guide, and their control takes longer to compile than most runs last."""
-    if not (job.compiled and isinstance(job.model, JumpChain)):
+    if not job.compiled:
         return False
-    chain = events_of(job.model)
+    chain = events_of(long_run_query(job.model).jump_chain)
     return len(chain.events()) * chain.width > _LARGE_MODEL
 
 
-def _by_cycles(job: SteadyJob, pilot: SteadyJob, home: tuple[float, ...], pilots: Pilots) -> SteadyPlan:
-    found = pilots.run(plan_cycles, pilot, home)
-    cycles, costs = found.cycles, found.cycles.costs
+def _by_cycles(job: SteadyJob, pilot: SteadyJob, regeneration_state: tuple[float, ...], pilots: Pilots) -> SteadyPlan:
+    found = pilots.run(plan_cycles, pilot, regeneration_state)
+    cycles, costs = found.setup, found.setup.costs
     is_too_slow = job.options.control == "auto" and _has_long_steps(job)
-    if costs and wants_control(job) and not is_too_slow and len(cycles.rare) < len(cycles.usual):
-        control = pilots.run(cycle_control, pilot, home, cycles.usual, job.options.control, costs.guided, found.steps)
-        cycles = replace(cycles, costs=replace(costs, controlled=control.used, value=control.value))
+    has_common_cost = len(cycles.rare) < len(cycles.baseline)
+    if costs and wants_control(job, long_run_query(job.model)) and has_common_cost and not is_too_slow:
+        query = cycles.costs_query(job.model)
+        controlled = pilots.run(choose_control, pilot, query, costs, job.options.control, found.steps)
+        cycles = replace(cycles, costs=controlled)
     if not job.method.family.random:
         cycles = replace(cycles, rounds=1)
     unseen = () if found.unseen is None else found.unseen
@@ -131,9 +142,9 @@ def _by_cycles(job: SteadyJob, pilot: SteadyJob, home: tuple[float, ...], pilots
         update={
             "guided": bool(costs and costs.guided) or any(setup.tilted for _, setup in cycles.rare),
             "split": any(not (setup.is_plain or setup.tilted) for _, setup in cycles.rare),
-            "controlled": bool(cycles.costs and cycles.costs.controlled),
+            "controlled": bool(cycles.costs and cycles.costs.control),
             "foreseen": found.complete,
-            "usual": cycles.usual,
+            "usual": cycles.baseline,
             "unseen": tuple(Unseen.of(row, job.method.chains * cycles.rounds) for row in unseen),
             "rare": tuple(output for output, _ in cycles.rare),
         }
@@ -141,26 +152,26 @@ def _by_cycles(job: SteadyJob, pilot: SteadyJob, home: tuple[float, ...], pilots
     return CellPlan({MAIN: _role(job, SteadySetup(cycles=cycles), found.steps * cycles.rounds)}, facts)
 
 
-def _by_long_runs(job: SteadyJob, pilot: SteadyJob, seen: Settling, known: Classes, pilots: Pilots) -> SteadyPlan:
+def _by_long_runs(job: SteadyJob, pilot: SteadyJob, seen: WarmUpEstimate, known: Classes, pilots: Pilots) -> SteadyPlan:
     runs, warning = long_runs(job, seen, from_start=bool(known.warning)), known.warning or seen.trouble
     if (steps := (runs.warm_up + runs.length) * seen.pace) > _MOST_RUN_STEPS:
         raise MethodError(f"warm_up = {runs.warm_up:g} would take about {steps:.0e} steps for each chain. Lower it.")
     control = RunControl()
-    if wants_control(job) and job.compiled and not warning:
+    if wants_control(job, long_run_query(job.model)) and job.compiled and not warning:
         control = pilots.run(run_control, pilot, job.options.control, seen=seen)
     # What a state or a jump could add that the chains have not met, if it is like the worst of those that they have.
-    surprises = np.maximum(np.array(seen.extremes) * seen.relaxation, control.changes or 0.0)
-    unseen = [Unseen.constant(_UNSEEN_SURPRISES * surprise / job.method.chains) for surprise in (*surprises, 0.0)]
+    increments = np.maximum(np.array(seen.extremes) * seen.relaxation, control.changes or 0.0)
+    unseen = [Unseen.constant(_UNSEEN_INCREMENTS * increment / job.method.chains) for increment in (*increments, 0.0)]
     facts = _facts(job, (warning,) if warning else (), regenerative=False).model_copy(
         update={"controlled": control.value is not None, "warm_up": runs.warm_up, "unseen": tuple(unseen)}
     )
-    setup = SteadySetup(long_runs=replace(runs, value=control.value))
+    setup = SteadySetup(long_runs=replace(runs, control=control.value))
     return CellPlan({MAIN: _role(job, setup, steps)}, facts)
 
 
 def _when_absorbed(job: SteadyJob, known: Classes) -> SteadyPlan:
     """Every chain ends up in one state, so it may as well begin there."""
-    runs = LongRuns(np.reshape(known.home, (-1, 1)), warm_up=0.0, length=4.0)
+    runs = LongRunSetup(np.reshape(known.regeneration_state, (-1, 1)), warm_up=0.0, length=4.0)
     note = f"{type(job.model).__name__} is bound to end up in one absorbing state, whose cost is then the answer."
     facts = _facts(job, (note,), regenerative=False).model_copy(update={"foreseen": True})
     return CellPlan({MAIN: _role(job, SteadySetup(long_runs=runs), steps=1.0)}, facts)
@@ -170,47 +181,49 @@ def _facts(job: SteadyJob, notes: tuple[str, ...], regenerative: bool) -> Steady
     return SteadyFacts(
         chains=job.method.chains,
         deterministic=not job.method.family.random,
-        notes=(*_caveats(job.model), *notes),
+        notes=(*_caveats(long_run_query(job.model)), *notes),
         outputs=output_names(job.model),
         regenerative=regenerative,
     )
 
 
-def _caveats(model: Model) -> tuple[str, ...]:
+def _caveats(query: Query) -> tuple[str, ...]:
     """A jump chain's `stop` counts only if it holds somewhere: that of a matrix with no target never does."""
-    if declares(model, "stop") and (not isinstance(model, JumpChain) or any(map(model.stop, sample_states(model)))):
-        return (f"A steady state takes no heed of {type(model).__name__}.stop: the chains go on for ever.",)
-    return ()
+    if not declares(query.model, "stop"):
+        return ()
+    if query.lists_jumps and not any(map(query.jump_chain.stop, sample_states(query.jump_chain))):
+        return ()
+    return (f"A steady state takes no heed of {query.name}.stop: the chains go on for ever.",)
 
 
-def _runner(job: SteadyJob, setup: SteadySetup) -> CycleRuns | LongRunner:
+def _runs(job: SteadyJob, setup: SteadySetup) -> RegenerativeCycles | LongRuns:
     if setup.cycles:
-        return CycleRuns(job, setup.cycles)
+        return RegenerativeCycles(job.model, job.method, setup.cycles)
     assert setup.long_runs is not None
-    return LongRunner(job, setup.long_runs)
+    return LongRuns(job.model, job.method, setup.long_runs)
 
 
 def _role(job: SteadyJob, setup: SteadySetup, steps: float) -> Role[SteadySetup]:
     """Rows are mixed only if they are of the same cycles, or of runs of the same length."""
-    method, outputs = job.method, len(output_names(job.model))
+    method, outputs, scheme = job.method, len(output_names(job.model)), _runs(job, setup)
     records: dict[str, Any] = {"engine": method.engine}
     if cycles := setup.cycles:
-        widths = Columns(totals=outputs + 1, early=0, hits=outputs)
-        records |= {"home": cycles.home, "usual": cycles.usual, "rounds": cycles.rounds}
+        widths = SteadyColumns(totals=outputs + 1, early=0, hits=outputs)
+        records |= {"home": cycles.state, "usual": cycles.baseline, "rounds": cycles.rounds}
         records |= {"rare": [[output, way.used] for output, way in cycles.rare]}
         records |= {"guided": bool(cycles.costs and cycles.costs.guided)}
-        controlled = bool(cycles.costs and cycles.costs.controlled)
-        methods = job.methods("steady state by cycles")
+        controlled = bool(cycles.costs and cycles.costs.control)
+        methods = job.methods(*scheme.engines, "steady state by cycles")
         if cycles.rare:
             methods += ("fitted importance",)
     else:
         runs = setup.long_runs
         assert runs is not None
-        widths = Columns(totals=outputs + 1, early=outputs + 1, hits=0)
+        widths = SteadyColumns(totals=outputs + 1, early=outputs + 1, hits=0)
         records |= {"warm_up": f"{runs.warm_up:.6g}", "length": f"{runs.length:.6g}", "from_start": runs.pool is None}
-        controlled = runs.value is not None
-        methods = job.methods("steady state by long runs")
-    if wants_control(job):
+        controlled = runs.control is not None
+        methods = job.methods(*scheme.engines, "steady state by long runs")
+    if wants_control(job, long_run_query(job.model)):
         methods += ("fitted control",)
     if controlled:
         records["control"] = job.options.control
@@ -220,6 +233,6 @@ def _role(job: SteadyJob, setup: SteadySetup, steps: float) -> Role[SteadySetup]
         methods=methods,
         fields=widths._asdict(),
         setup=setup,
-        bytes_per_chain=_runner(job, setup).bytes_per_chain,
+        bytes_per_chain=scheme.bytes_per_chain,
         steps_per_chain=steps,
     )

@@ -5,18 +5,13 @@ from typing import Annotated, Generic, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from ...guides.steady_value import SteadyValue
-from ...keeping import Reals
-from ..job import Job, Options
-from ..mean.records import MeanSetup
-from ..problem import Facts
-from ..reach.records import ReachSetup
+from ...job import Job, Options
+from ...schemes.long_runs import LongRunSetup
+from ...schemes.regenerative import RegenerativeSetup
+from ..problem import PlanFacts
 from ..unseen import Unseen
 
 T = TypeVar("T")
-
-EARLY_SHARE = 0.25
-"""So much of a long run is also recorded by itself, to be compared with the rest."""
 
 
 class SteadyOptions(Options):
@@ -28,7 +23,7 @@ class SteadyOptions(Options):
 SteadyJob = Job[SteadyOptions]
 
 
-class SteadyFacts(Facts):
+class SteadyFacts(PlanFacts):
     """What the estimates of a steady state need.
 
     Attributes
@@ -52,35 +47,14 @@ class SteadyFacts(Facts):
 
 
 @dataclass(frozen=True)
-class Cycles:
-    """Each chain runs `rounds` cycles from `home`. `rare` has the way to each rare cost, by output."""
-
-    home: tuple[float, ...]
-    usual: tuple[float, ...]
-    rounds: int = 1
-    costs: MeanSetup | None = None
-    rare: tuple[tuple[int, ReachSetup], ...] = ()
-
-
-@dataclass(frozen=True)
-class LongRuns:
-    """Chains begin in the columns of `pool`, or in the initial law if there is none."""
-
-    pool: Reals | None
-    warm_up: float
-    length: float
-    value: SteadyValue | None = None
-
-
-@dataclass(frozen=True)
 class SteadySetup:
     """One of the two."""
 
-    cycles: Cycles | None = None
-    long_runs: LongRuns | None = None
+    cycles: RegenerativeSetup | None = None
+    long_runs: LongRunSetup | None = None
 
 
-class Columns(NamedTuple, Generic[T]):
+class SteadyColumns(NamedTuple, Generic[T]):
     """Means for a cycle or a long run, by output and then for the time; and for the early part of a long run.
 
     `hits` counts, by output, the chains that came to a rare cost.

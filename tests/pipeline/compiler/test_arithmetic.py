@@ -9,9 +9,9 @@ from conftest import assert_within_errors, run
 from scipy import stats
 
 from arrayrqmc.models import JumpChain, Recurrence
-from arrayrqmc.models.events.chain import DoesNotCompile
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.reading import events_of
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.events import DoesNotCompile
+from arrayrqmc.models.tracing.reading import events_of
 from arrayrqmc.pipeline.compiler.program import build
 from arrayrqmc.pipeline.compiler.variant import COSTS
 from arrayrqmc.pipeline.engines.recurrence.faults import traced_step

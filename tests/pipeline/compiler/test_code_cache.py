@@ -67,6 +67,7 @@ def test_a_folder_that_takes_nothing_costs_a_compilation_each_time(folder, monke
     assert [compiles(), compiles()] == [True, True]
 
 
+@pytest.mark.study
 def test_another_processor_has_files_of_its_own(folder):
     script = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); import {__name__} as test; "
     other = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

@@ -91,6 +91,7 @@ def test_the_members_of_base_classes(model):
     assert_steps_as_in_python(model, 0.5)
 
 
+@pytest.mark.study
 def test_a_base_class_reaches_the_workers():
     sweep = {"problem": "mean", "model": Tripled, "k": 10, "point_sets": "sobol-lms", "replications": 4}
     assert run(sweep, scheduler="processes", workers=1).estimate.item() == pytest.approx(3 * 0.4 + 4.5, rel=1e-3)

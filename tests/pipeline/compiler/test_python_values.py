@@ -26,9 +26,9 @@ from random_expressions import (
     module_of,
 )
 
-from arrayrqmc.models.events.chain import DoesNotCompile
-from arrayrqmc.models.events.ranges import ANY, Range
-from arrayrqmc.models.events.translation import failing_places, translated_formulas
+from arrayrqmc.models.formulas.events import DoesNotCompile
+from arrayrqmc.models.formulas.ranges import ANY, Range
+from arrayrqmc.models.tracing.translation import failing_places, translated_formulas
 from arrayrqmc.pipeline.compiler.program import build
 from arrayrqmc.pipeline.compiler.routine import Evaluator
 from arrayrqmc.pipeline.compiler.variant import COSTS
@@ -83,6 +83,7 @@ def recurrence_of(path, texts):
 
 
 @pytest.mark.parametrize("seed", range(-(-count(IN_A_MODEL) // IN_A_MODEL)))
+@pytest.mark.study
 def test_a_recurrence_gives_pythons_value_or_names_the_line(tmp_path, seed):
     integers = INTEGERS + LONG_INTEGERS
     batch = list(itertools.islice(cases(random.Random(seed), integers), IN_A_MODEL))
@@ -103,6 +104,7 @@ def test_a_recurrence_gives_pythons_value_or_names_the_line(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(-(-count(4 * IN_A_MODEL) // IN_A_MODEL)))
+@pytest.mark.study_where("[1-9]")
 def test_a_jump_chain_gives_pythons_value_or_names_the_line(tmp_path, seed):
     batch = list(itertools.islice(cases(random.Random(f"jumps {seed}"), INTEGERS), IN_A_MODEL))
     keys = [
@@ -113,7 +115,7 @@ def test_a_jump_chain_gives_pythons_value_or_names_the_line(tmp_path, seed):
         tmp_path / "chain.py", f"class Model(JumpChain):\n{MEMBERS}    start = (0, 0, 0.0, 0.0)\n{''.join(keys)}"
     )
     model, formulas, tally, wrong = module.Model(), {}, Counter(), {}
-    integers = Range(float(min(INTEGERS)), float(max(INTEGERS)), whole=True)
+    integers = Range(float(min(INTEGERS)), float(max(INTEGERS)), is_integer=True)
     ranges = [integers, integers, ANY, ANY]
     for number in range(len(batch)):
         try:

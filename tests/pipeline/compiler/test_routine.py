@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.formulas import OPERATIONS, apply, lookup, setting, variable
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.formula import OPERATIONS, apply, lookup, setting, variable
 from arrayrqmc.pipeline.compiler.routine import Evaluator, Routine
 from arrayrqmc.pipeline.guides.importance.distance import distance_to
 from arrayrqmc.pipeline.guides.state_lookup import UNKNOWN, place_among

@@ -69,6 +69,7 @@ def test_a_step_with_all_of_them_has_no_call_and_no_way_out(monkeypatch, tmp_pat
     assert "x double> @llvm.fma" in code
 
 
+@pytest.mark.study
 def test_a_wrong_argument_is_still_an_error_though_its_nan_would_vanish():
     sweep = {"problem": "mean", "model": Vectorizing, "k": 6, "point_sets": "mc", "replications": 2}
     assert run(sweep).failure.item() == ""

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from arrayrqmc.models import Recurrence, normal
-from arrayrqmc.pipeline.engines import engine_for
+from arrayrqmc.models.query import costs_query
 from arrayrqmc.pipeline.engines.method import Method
-from arrayrqmc.pipeline.engines.protocol import Purpose
 from arrayrqmc.pipeline.engines.recurrence import runs
+from arrayrqmc.pipeline.engines.sums import CostSetup
 from arrayrqmc.pipeline.errors import SimulationError
+from arrayrqmc.pipeline.schemes.horizon import cost_runs
 
 SMOOTH, TIED, HEAVY, INFINITE, FAULTY = range(5)
 
@@ -43,8 +44,9 @@ class Walk(Recurrence):
 
 @pytest.mark.parametrize("form", [SMOOTH, TIED, HEAVY, INFINITE])
 @pytest.mark.parametrize(("point_set", "k"), [("sobol-lms", 3), ("sobol-lms", 16), ("korobov-baker", 12)])
+@pytest.mark.study_where("korobov")
 def test_it_gives_the_plain_loops_costs(form, point_set, k, monkeypatch):
-    engine = engine_for(Walk(form=form), Method(point_set, k), Purpose("costs"))
+    engine = cost_runs(costs_query(Walk(form=form)), Method(point_set, k), CostSetup())
     plain = engine.costs(np.uint64(5), steps=10)
     monkeypatch.setattr(runs, "LEAST_CHAINS", 1)
     dealt = engine.costs(np.uint64(5), steps=10)
@@ -53,7 +55,7 @@ def test_it_gives_the_plain_loops_costs(form, point_set, k, monkeypatch):
 
 
 def test_a_fault_is_traced(monkeypatch):
-    engine = engine_for(Walk(form=FAULTY), Method("sobol-lms", 14), Purpose("costs"))
+    engine = cost_runs(costs_query(Walk(form=FAULTY)), Method("sobol-lms", 14), CostSetup())
     monkeypatch.setattr(runs, "LEAST_CHAINS", 1)
     with pytest.raises(SimulationError, match=r"test_buckets\.py.* from the state"):
         engine.costs(np.uint64(5))

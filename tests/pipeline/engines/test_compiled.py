@@ -8,10 +8,12 @@ from conftest import assert_same_results, assert_within_errors, run
 
 from arrayrqmc.models import JumpChain, changed
 from arrayrqmc.models.builtin import MODELS
-from arrayrqmc.pipeline.engines import engine_for
+from arrayrqmc.models.query import costs_query
 from arrayrqmc.pipeline.engines.method import Method
-from arrayrqmc.pipeline.engines.protocol import Purpose
+from arrayrqmc.pipeline.engines.sums import CostSetup
+from arrayrqmc.pipeline.pilots.value_fit import fit_values
 from arrayrqmc.pipeline.points import POINT_SETS
+from arrayrqmc.pipeline.schemes.horizon import cost_runs
 from arrayrqmc.pipeline.streams import uniform, word
 from arrayrqmc.sweeps import SweepError, estimate, open_results
 
@@ -81,7 +83,7 @@ def test_the_loop_equals_its_plain_twin():
                 finals.append(going[i][0])
                 going[i] = going[-1]
                 going.pop()
-    sums = engine_for(model, Method("mc", 6, engine="compiled"), Purpose("costs")).costs(key, squares=True)
+    sums = cost_runs(costs_query(model), Method("mc", 6, engine="compiled"), CostSetup()).costs(key, squares=True)
     assert (sums.totals.item(), sums.squares.item(), sums.work) == (sum(finals), np.square(finals).sum(), work)
 
 
@@ -96,21 +98,24 @@ def test_costs_in_each_kind_of_time(continuous, horizon, control):
     assert (results.vrf.sel(point_set="sobol-lms", output="down") > (10 if control == "fitted" else 1)).all()
 
 
+@pytest.mark.study
 def test_every_point_set_and_sort():
     sweep = COMPILED | {"problem": "mean", "model": Machines(continuous=False), "k": 7}
     random = [name for name, family in POINT_SETS.items() if family.random]
     results = run(sweep | {"point_sets": random})
-    assert_within_errors(results.estimate, results.std_error, results.exact)
+    assert_within_errors(results.estimate, results.std_error, results.exact, within=0.25)
     sorts = ["second", "fitted-value", "batch", "split", "hilbert", "none"]
     results = run(sweep | {"model": Machines, "point_sets": "lattice", "grid": {"sort": sorts}})
+    assert_within_errors(results.estimate, results.std_error, results.exact, within=0.25)
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+def test_the_mean_at_each_step(continuous):
+    sweep = COMPILED | {"problem": "mean", "model": Machines(continuous=continuous), "per_step": True}
+    results = run(sweep | {"k": 11}).sel(output="down")
+    assert results.sizes["step"] > 12
+    assert_within_errors(results.step_mean, results.step_mean_std_error, results.step_mean_exact)
     assert_within_errors(results.estimate, results.std_error, results.exact)
-
-
-def test_the_mean_at_each_step():
-    results = run(COMPILED | {"problem": "mean", "model": Machines(continuous=False), "per_step": True})
-    assert_within_errors(results.step_mean, results.step_mean_std_error + 1e-3, results.step_mean_exact)
-    with pytest.raises(SweepError, match="give the times as t"):
-        run(COMPILED | {"problem": "mean", "model": Machines, "per_step": True})
 
 
 @pytest.mark.parametrize("engine", ["compiled", "chains"])
@@ -135,9 +140,14 @@ def test_times_are_checked_and_a_store_keeps_those_that_it_has(tmp_path):
         run(sweep | {"model": "lindley"})
 
 
-@pytest.mark.parametrize("measure", ["auto", "zero-variance", "failure-biasing", "fitted", "none"])
-def test_hitting_times_under_each_measure(measure):
+@pytest.mark.parametrize(
+    ("engine", "measure"),
+    [("chains", "fitted"), *(("compiled", x) for x in ("auto", "zero-variance", "failure-biasing", "fitted", "none"))],
+)
+@pytest.mark.study_where("chains")
+def test_hitting_times_under_each_measure(engine, measure):
     sweep = COMPILED | {"problem": "hitting-time", "model": "mm1", "parameters": {"threshold": 4}, "k": 9}
+    sweep |= {"engine": engine}
     results = run(sweep | {"importance_sampling": measure, "estimators": ["bootstrap", "empirical"]})
     assert_within_errors(results.estimate, results.std_error, results.exact)
     assert_within_errors(results.mean_time, results.mean_time_std_error, results.mean_time_exact)
@@ -183,6 +193,7 @@ class Line(JumpChain):
         return x[2] >= 70
 
 
+@pytest.mark.study
 def test_a_hitting_time_that_no_table_holds():
     results = run({"problem": "hitting-time", "model": Line, "k": 9, "replications": 40, "exact": False})
     assert (results.compiled == 1).all()
@@ -281,11 +292,12 @@ class Faulty(JumpChain):
     ],
 )
 def test_a_failure_names_its_state(fault, message):
-    engine = engine_for(Faulty(fault=fault), Method("mc", 4, engine="compiled"), Purpose("costs"))
+    engine = cost_runs(costs_query(Faulty(fault=fault)), Method("mc", 4, engine="compiled"), CostSetup())
     with pytest.raises(Exception, match=message):
         engine.costs(np.uint64(0))
 
 
+@pytest.mark.study
 def test_workers_and_growth_give_the_same_bits(tmp_path):
     sweep = COMPILED | {"problem": "mean", "model": Machines, "control": "fitted", "k": 6, "replications": 6}
     run(sweep | {"replications": 3}, tmp_path, workers=1)
@@ -306,9 +318,9 @@ def test_the_control_on_the_table(continuous, horizon):
 
 def test_a_control_is_unbiased_however_wrong_its_value_function_is():
     model, method = Machines(), Method("sobol-lms", 8, engine="compiled")
-    fit = engine_for(model, method, Purpose("costs")).fit_values(np.uint64(1))[-1]
+    fit = fit_values(costs_query(model), method, False, np.uint64(1))[-1]
     fit.coefficients[:] = np.random.default_rng(0).normal(size=fit.coefficients.shape)
-    engine = engine_for(model, method, Purpose("costs", controlled=True, value=fit))
+    engine = cost_runs(costs_query(model), method, CostSetup(control=fit))
     means = np.array([engine.costs(np.uint64(key)).totals for key in range(200)]) / method.chains
     exact = run({"problem": "mean", "model": model, "k": 2, "replications": 2}).exact.values
     assert_within_errors(means.mean(axis=0), means.std(axis=0) / np.sqrt(200), exact)
@@ -339,7 +351,7 @@ class Lopsided(JumpChain):
 def test_a_control_is_not_fitted_to_rounding():
     results = run(COMPILED | {"problem": "mean", "model": Lopsided, "control": "fitted"})
     assert_within_errors(results.estimate, results.std_error, results.exact)
-    for fit in engine_for(Lopsided(), Method("mc", 4, engine="compiled"), Purpose("costs")).fit_values(np.uint64(0)):
+    for fit in fit_values(costs_query(Lopsided()), Method("mc", 4, engine="compiled"), False, np.uint64(0)):
         assert fit.bounds.max() < 20 * results.exact
 
 

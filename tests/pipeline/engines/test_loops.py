@@ -10,11 +10,15 @@ from hypothesis import strategies as st
 
 from arrayrqmc.models import JumpChain, Recurrence
 from arrayrqmc.models.builtin import MODELS
-from arrayrqmc.pipeline.engines import engine_for, followers_for
+from arrayrqmc.models.query import costs_query, cycle_query, long_run_query, regeneration_query
 from arrayrqmc.pipeline.engines.bins import BINS, EDGES
-from arrayrqmc.pipeline.engines.followers import Following
 from arrayrqmc.pipeline.engines.method import Method
-from arrayrqmc.pipeline.engines.protocol import FIRST_MOMENT, TOTAL_WEIGHT, Goal, Purpose
+from arrayrqmc.pipeline.engines.stepper import Steering
+from arrayrqmc.pipeline.engines.sums import FIRST_MOMENT, TOTAL_WEIGHT, CostSetup, Histogram, StageEnd
+from arrayrqmc.pipeline.schemes.cycles import cycle_runs
+from arrayrqmc.pipeline.schemes.horizon import cost_runs
+from arrayrqmc.pipeline.schemes.stages import stage_runs
+from arrayrqmc.pipeline.schemes.totals import TotalRuns
 
 KEY = np.uint64(2**63 + 12345)
 
@@ -33,9 +37,9 @@ KEY = np.uint64(2**63 + 12345)
 def test_a_recurrence_equals_its_twin(model, name):
     totals = twins.recurrence_totals(model, name, 11, KEY)
     for python in (False, True):
-        engine = engine_for(model, Method(name, 11, python=python), Purpose("costs"))
+        engine = cost_runs(costs_query(model), Method(name, 11, python=python), CostSetup())
         np.testing.assert_allclose(engine.costs(KEY).totals, totals.sum(axis=0), rtol=1e-11)
-    sums = engine_for(model, Method(name, 11), Purpose("costs")).costs(KEY, squares=True, steps=500)
+    sums = cost_runs(costs_query(model), Method(name, 11), CostSetup()).costs(KEY, squares=True, steps=500)
     np.testing.assert_allclose(sums.totals, totals.sum(axis=0), rtol=1e-11)
     np.testing.assert_allclose(sums.squares, (totals**2).sum(axis=0), rtol=1e-11)
     np.testing.assert_allclose(sums.by_step.sum(axis=0), sums.totals, rtol=1e-11)
@@ -54,22 +58,23 @@ class Walk(Recurrence):
         return n
 
 
-@pytest.mark.parametrize("kind", ["homeward", "onward"])
-def test_chains_with_their_own_totals_equal_their_twin(kind):
+@pytest.mark.parametrize("python", [False, True])
+@pytest.mark.parametrize("regenerates", [True, False])
+def test_a_recurrences_stepper_equals_its_twin(regenerates, python):
+    """Chains that tie may swap their points, so the states and the sums are compared."""
     model, last = Walk(), 9
-    chains, ended = [(0, 0.0, 0.0)] * 2**11, []
+    states, ended, cost, time = [0] * 2**11, [], 0.0, 0.0
     for j in range(1, 10**4):
-        chains.sort(key=lambda chain: chain[0])
-        points, moved = twins.step_points("sobol-lms", 11, 1, KEY, j, j - 1), []
-        for (n, cost, time), u in zip(chains, points, strict=False):
-            after = model.step(n, u, j)
-            ends = after == 0 if kind == "homeward" else j == last
-            (ended if ends else moved).append((after, cost + after, time + model.step_time(n, u, j)))
-        if not (chains := moved):
+        steps = list(zip(sorted(states), twins.step_points("sobol-lms", 11, 1, KEY, j - 1, j - 1), strict=False))
+        states = [model.step(n, u, j) for n, u in steps]
+        cost, time = cost + sum(states), time + sum(model.step_time(n, u, j) for n, u in steps)
+        ended += [n for n in states if (n == 0 if regenerates else j == last)]
+        if not (states := [n for n in states if (n != 0 if regenerates else j < last)]):
             break
-    following = Following(kind, home=(0.0,) if kind == "homeward" else ())
-    found = followers_for(model, Method("sobol-lms", 11), following).follow(KEY, np.zeros((1, 2**11)), last)
-    np.testing.assert_allclose(np.vstack([found.states, found.totals]).T, ended, rtol=1e-12)
+    query = regeneration_query(model, (0.0,), ()) if regenerates else long_run_query(model)
+    found = TotalRuns(query, Method("sobol-lms", 11, python=python)).totals(KEY, duration=None if regenerates else last)
+    assert sorted(found.states[0]) == sorted(ended)
+    np.testing.assert_allclose(found.totals.sum(axis=1), [cost, time], rtol=1e-12)
 
 
 def test_a_splitting_stage_equals_its_twin():
@@ -81,8 +86,8 @@ def test_a_splitting_stage_equals_its_twin():
         points, steps = twins.step_points("sobol-lms", 11, 1, KEY, j, j - 1), steps + len(states)
         if not (states := [model.step(x, u, j) for x, u in zip(states, points, strict=False)]):
             break
-    engine = engine_for(model, Method("sobol-lms", 11), Purpose("stages"))
-    stage = engine.stage(np.array([[0.1], [0.7]]), np.array([1500, 548]), KEY, Goal(level))
+    engine = stage_runs(cycle_query(model), Method("sobol-lms", 11), Steering())
+    stage = engine.stage(np.array([[0.1], [0.7]]), np.array([1500, 548]), KEY, StageEnd(level))
     np.testing.assert_allclose(stage.states[:, 0], sorted(survivors), rtol=1e-12)
     assert stage.work == stage.time == steps
 
@@ -114,7 +119,7 @@ class RandomChain(JumpChain):
 
 def state_counts(model, name, k, engine, key):
     method = Method(name, k, engine=engine)
-    return engine_for(model, method, Purpose("costs")).costs(np.uint64(key), steps=7).by_step[1:]
+    return cost_runs(costs_query(model), method, CostSetup()).costs(np.uint64(key), steps=7).by_step[1:]
 
 
 chains = st.builds(RandomChain, size=st.integers(1, 7), number=st.integers(0, 10**6))
@@ -141,7 +146,7 @@ def test_a_jump_chain_equals_its_twin(name, number):
 def test_cycles_with_clocks_equal_their_twin(measure, ending):
     model = MODELS["mm1"](arrival_rate=0.7, service_rate=1.0, threshold=4)
     hit, weight, clock, mean = twins.cycles(model, "sobol-lms", 11, KEY, biased=measure == "model")
-    engine = engine_for(model, Method("sobol-lms", 11), Purpose("cycles", measure=measure, binned=ending, bins=BINS))
+    engine = cycle_runs(cycle_query(model), Method("sobol-lms", 11), Steering(measure), Histogram(ending, BINS))
     sums, chosen = engine.cycles(KEY), hit == (ending == "hitting")
     assert sums.hits == hit.sum()
     assert getattr(sums, ending)[TOTAL_WEIGHT] == pytest.approx(weight[chosen].sum(), rel=1e-12)

@@ -128,6 +128,7 @@ def test_every_change_of_measure_is_unbiased(measure):
     assert_within_errors(results.estimate, results.std_error, results.exact)
 
 
+@pytest.mark.study
 def test_intervals_cover_their_target():
     point_sets = ["mc", "sobol-lms", "lattice-baker"]
     results = sweep("mm1", point_sets=point_sets, k=7, replications=30, experiments=300, q=0.5, t=3e5)
@@ -135,6 +136,7 @@ def test_intervals_cover_their_target():
         assert (abs(coverage - 0.95) < 3.5 * math.sqrt(0.95 * 0.05 / 300)).all(), coverage.values
 
 
+@pytest.mark.study
 def test_the_reduction_factors_and_slopes_of_nt22():
     results = run("hitting-time", overrides={"estimators": "exponential"}).sel(q=0.1).squeeze()
     assert (results.vrf.sel(k=14) > [0.99, 350, 350, 100, 100]).all()
@@ -146,6 +148,7 @@ def test_four_billion_chains_give_eight_digits():
     assert results.estimate.item() == pytest.approx(49101.161112, rel=5e-9)
 
 
+@pytest.mark.study
 def test_a_system_too_large_to_enumerate():
     parameters = {"types": 10, "redundancy": [5] * 9 + [6], "failure_rate": [0.01] * 9 + [0.02]}
     results = sweep("hrms", parameters=parameters, estimators="exponential", k=10, replications=30)
@@ -235,6 +238,7 @@ def test_refusals_say_why(model, settings, message):
         sweep(model, **settings)
 
 
+@pytest.mark.study
 def test_binning_errs_far_less_than_the_standard_error_at_k_19():
     """Raw hitting times of a cycle, on an even grid of probabilities so that they carry no noise of their own."""
     parameters = HITTING_TIMES[3][1]

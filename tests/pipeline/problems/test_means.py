@@ -17,6 +17,7 @@ def sweep(model, **settings):
 
 
 @pytest.mark.parametrize(("name", "parameters", "values"), [*MEANS, ("asian", {}, [ASIAN])])
+@pytest.mark.study_where("gambler|series|lindley-parameters[12]")
 def test_every_model_under_every_point_set(name, parameters, values):
     point_sets = [x for x in RANDOM if x != "classical-sobol" or name not in ("ruin", "lindley-cycle")]
     results = sweep(name, parameters=parameters, point_sets=point_sets, exact=False)
@@ -35,6 +36,7 @@ def test_lindley_for_any_number_of_customers(d, customers):
 @pytest.mark.parametrize(
     ("model", "parameters"), [("asian", {}), ("series", {"service_rates": [2, 3, 2, 4], "steps": 30})]
 )
+@pytest.mark.study
 def test_every_sort_is_unbiased_and_beats_none(model, parameters):
     sorts = ["key", "fitted-keys", "batch", "split", "hilbert", "none"]
     point_sets = ["mc", "sobol-lms", "korobov-baker"]
@@ -68,6 +70,7 @@ class Stopped(Recurrence):
         return {"square": 2 + 4, "steps": 4}
 
 
+@pytest.mark.study
 def test_random_starts_and_random_stops_under_every_sort():
     point_sets = ["mc", "sobol-owen", "lattice-baker", "classical-korobov"]
     results = sweep(Stopped, point_sets=point_sets, grid={"sort": ["key", "fitted-keys", "batch", "split", "hilbert"]})
@@ -101,7 +104,7 @@ def test_a_chain_in_continuous_time_with_a_random_start():
     results = sweep(Immigration, point_sets=["mc", "sobol-lms", "classical-sobol"], per_step=True)
     np.testing.assert_allclose(results.exact, [2 + math.exp(-2), 4 + 1 - math.exp(-2)], rtol=1e-9)
     assert_within_errors(results.estimate, results.std_error, results.exact)
-    assert_within_errors(results.step_mean, results.step_mean_std_error, results.step_mean_exact, limit=5)
+    assert_within_errors(results.step_mean, results.step_mean_std_error, results.step_mean_exact)
     assert results.step_mean_exact.sel(step=0).values.tolist() == [3, 3]
     stopped = sweep(Immigration(horizon=None)).sel(output="area")
     assert_within_errors(stopped.estimate, stopped.std_error, stopped.exact)
@@ -131,6 +134,7 @@ def test_monte_carlo_variance_from_pooled_moments(engine):
     assert float(results.variance) * 4096 == pytest.approx(50 * 4 * (3.85 - 0.55**2), rel=0.02)
 
 
+@pytest.mark.study
 def test_the_fitted_sort_and_the_default_key_beat_the_price():
     results = sweep("asian", k=12, replications=100, grid={"sort": ["price", "key", "fitted-keys"]}).squeeze()
     price, key, auto = results.vrf.sel(point_set="sobol-lms")

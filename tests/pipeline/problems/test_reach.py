@@ -1,6 +1,7 @@
 """The probability of reaching the target, against exact answers."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -8,13 +9,15 @@ from conftest import assert_same_results, assert_within_errors, output_of, run
 from scipy import stats
 
 from arrayrqmc.models import JumpChain, Recurrence, changed, normal
+from arrayrqmc.models.query import reach_query
+from arrayrqmc.pipeline.engines.population import Rows
 from arrayrqmc.pipeline.guides.importance.by_states import importance_by_states
-from arrayrqmc.pipeline.guides.window import Window
-from arrayrqmc.pipeline.problems.reach import pilots
+from arrayrqmc.pipeline.pilots.importance import choice
 from arrayrqmc.pipeline.problems.reach.estimates import estimate_reach
 from arrayrqmc.pipeline.problems.reach.records import ReachFacts
+from arrayrqmc.pipeline.schemes.weight_window import WeightWindow
 from arrayrqmc.pipeline.summaries import Summaries
-from arrayrqmc.sweeps import SweepError, estimate
+from arrayrqmc.sweeps import SweepError, estimate, open_results
 
 REACH = {"problem": "reach", "k": 8, "replications": 40}
 
@@ -50,6 +53,7 @@ def check(results, exact, within):
 @pytest.mark.parametrize(
     "model", [Queue(level=12), Queue(level=12, continuous=False), BusyPeriod(horizon=40, level=12)]
 )
+@pytest.mark.study_where("model[02]")
 def test_a_small_chain_within_a_horizon(model, method, engine):
     results = run(REACH | {"model": model, "method": method, "engine": engine, "replications": 30})
     assert 0 < results.exact < 1e-5
@@ -120,8 +124,9 @@ class Enzyme(JumpChain):
 
 
 @pytest.mark.parametrize("model", [Enzyme(), Queue(level=15), Queue(level=15, continuous=False), BusyPeriod()])
+@pytest.mark.study_where("model[01]")
 def test_the_projection_alone(model, monkeypatch):
-    monkeypatch.setattr(pilots, "importance_by_states", lambda *_: None)
+    monkeypatch.setattr(choice, "importance_by_states", lambda *_: None)
     results = run(REACH | {"model": model, "k": 9})
     assert results.exact < 1e-5
     check(results, results.exact, within=0.05)
@@ -145,7 +150,7 @@ class TwoWays(JumpChain):
 
 
 def test_a_long_way_to_the_target_that_a_short_one_hides(monkeypatch):
-    monkeypatch.setattr(pilots, "importance_by_states", lambda *_: None)
+    monkeypatch.setattr(choice, "importance_by_states", lambda *_: None)
     results = run(REACH | {"model": TwoWays, "point_sets": "sobol-lms"})
     check(results, results.exact, within=0.03)
 
@@ -173,6 +178,7 @@ class Count(JumpChain):
 @pytest.mark.parametrize(
     "model", [Count(level=1760), Count(continuous=False), Count(level=4950, horizon=9000.0)], ids=repr
 )
+@pytest.mark.study
 def test_a_target_at_the_end_of_a_long_drift(model):
     """The states of the first two are solved, and the last is projected."""
     results = run(REACH | {"model": model, "point_sets": "sobol-lms", "replications": 20})
@@ -204,6 +210,7 @@ def test_a_recurrence_from_its_target_alone():
     assert (results.split == 1).all()
 
 
+@pytest.mark.study
 def test_a_recurrence_heeds_stop_and_returned():
     results = run(REACH | {"model": Stopped, "k": 5, "replications": 4})
     assert (results.estimate == 0).all()
@@ -251,23 +258,29 @@ def test_what_cannot_be_asked():
 
 def test_a_window_keeps_each_chains_expected_weight():
     rng, runs = np.random.default_rng(0), 2000
-    chains = np.array([rng.lognormal(0, 2, 30), rng.normal(-5, 2, 30), np.arange(30)])
+    rows = Rows.of(0, (0, 0, 0), (False, True, False, True, True))
+    chains = np.array([rng.lognormal(0, 2, 30), np.arange(30), rng.normal(-5, 2, 30)])
     sums = np.zeros((runs, 30))
-    for key in range(runs):
-        window = Window(30, weight=0, log=1, key=np.uint64(key))
-        kept = window.applied(chains.copy(), worth_of_others=0.0)
+    for seed in range(runs):
+        window = WeightWindow(30, rows, np.uint64(seed))
+        kept = window.applied(chains.copy(), of_others=0.0)
         assert kept.shape[1] <= window.room
-        sums[key] = np.bincount(kept[2].astype(int), window.worth(kept), 30)
+        sums[seed] = np.bincount(kept[rows.origin].astype(int), window.contributions(kept), 30)
     errors = np.maximum(sums.std(axis=0), sums.max() / math.sqrt(runs)) / math.sqrt(runs)
-    assert_within_errors(sums.mean(axis=0), errors, window.worth(chains))
+    assert_within_errors(sums.mean(axis=0), errors, window.contributions(chains), within=np.inf)
+    assert errors.max() < 0.01 * window.contributions(chains).max()
 
 
+@pytest.mark.study
 def test_a_store_a_cluster_and_the_report(here):
     sweep = REACH | {"model": Arrivals, "k": [5, 6], "replications": 4, "exact": False}
     run(sweep | {"k": 5}, "out.zarr")
     assert_same_results(run(sweep, "out.zarr", scheduler="processes", workers=2), run(sweep))
     output_of("report", "out.zarr")
-    assert "probability" in (here / "out.html").read_text()
+    page = (here / "out.html").read_text()
+    shown = [float(number) for number in re.findall(r"<td[^>]*>(\d\.\d+e-\d+)", page)]
+    for found in open_results("out.zarr").estimate.values.flat:
+        assert pytest.approx(found, rel=0.01) in shown
 
 
 class ErlangQueues(JumpChain):
@@ -292,6 +305,6 @@ class ErlangQueues(JumpChain):
 
 
 def test_no_solved_state_is_hopeless_because_its_ways_lead_beyond_the_rest():
-    solved = importance_by_states(ErlangQueues(), None)
+    solved = importance_by_states(reach_query(ErlangQueues()), None)
     assert not solved.sure
     assert solved.importance.logs[0].min() > math.log(solved.importance.chance) - 10

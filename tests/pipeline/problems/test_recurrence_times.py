@@ -63,6 +63,7 @@ def law_of(top):
 
 
 @pytest.mark.parametrize("model", [Queue, Swapped])
+@pytest.mark.study_where("Swapped")
 def test_every_estimator_by_splitting_or_a_declared_ratio(model):
     estimators = [name for name in ESTIMATORS if name != "empirical"]
     results = run(TIMES | {"model": model, "estimators": estimators})
@@ -125,6 +126,7 @@ class TimedFixedService(FixedService):
         return self.step_cost(state, u, j)
 
 
+@pytest.mark.study
 def test_the_time_until_a_queue_with_fixed_services_overflows():
     """First-step analysis at the starts of services gives the mean. The time to so rare a target is exponential."""
     rate, top = FixedService.rate, FixedService.top
@@ -151,6 +153,7 @@ def test_splitting_gives_its_mean_time_in_the_models_time(roulette):
     assert_within_errors(results.mean_time, results.mean_time_std_error, law_of(8).mean)
 
 
+@pytest.mark.study
 def test_the_general_queue_against_its_closed_form():
     """Lindley's walk overshoots by an exponential, so the martingale exp(θ S) and Wald's identity give it."""
     load, level = 0.75, 40.0

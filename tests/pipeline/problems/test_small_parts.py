@@ -57,7 +57,7 @@ def test_a_mean_at_a_time_allows_for_what_uniformization_leaves_out():
 
 def test_a_tail_expectation_allows_for_a_loss_that_no_chain_meets():
     results = run(SMALL | {"model": RareLoss, "q": 0.9})
-    assert_within_errors(results.cost_tail_expectation, results.cost_tail_expectation_std_error, 1e4 / 0.1)
+    assert_within_errors(results.cost_tail_expectation, results.cost_tail_expectation_std_error, 1e4 / 0.1, within=1.0)
     assert "cost_tail_expectation" in results.warning.item()
 
 

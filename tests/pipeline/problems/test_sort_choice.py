@@ -7,11 +7,10 @@ import pytest
 from conftest import assert_same_results, assert_within_errors, run
 
 from arrayrqmc.models import Recurrence, normal
-from arrayrqmc.models.base import key_methods
 from arrayrqmc.models.builtin import MODELS
-from arrayrqmc.pipeline.problems import sort_choice
-from arrayrqmc.pipeline.problems.job import Job, Options
-from arrayrqmc.pipeline.problems.pilots import Pilots
+from arrayrqmc.pipeline.job import Job, Options
+from arrayrqmc.pipeline.pilots import sort_choice
+from arrayrqmc.pipeline.pilots.memo import Pilots
 from arrayrqmc.sweeps import SweepError, estimate
 
 AUTO = {"problem": "mean", "sort": "auto", "point_sets": "sobol-lms", "k": 9, "replications": 30}
@@ -42,6 +41,7 @@ class WithKeys(TwoWalks):
         return state[1]
 
 
+@pytest.mark.study
 def test_it_finds_the_key_that_tracks_the_cost_and_names_it():
     results = run(AUTO | {"model": WithKeys, "point_sets": ["mc", "sobol-lms"]}).squeeze()
     assert results.sort_used.values.tolist() in (["", "telling"], ["", "fitted-value"])
@@ -80,10 +80,14 @@ class Queues(MODELS["tandem"]):
 
 @pytest.mark.parametrize("problem", ["hitting-time", "splitting", "reach"])
 def test_the_problems_of_a_target_take_it(problem):
-    sweep = {"problem": problem, "model": Queues, "engine": "compiled", "k": 6}
-    results = run(AUTO | sweep | ({"estimators": "bootstrap"} if problem == "hitting-time" else {}))
-    assert results.sort_used.item() in (*key_methods(Queues()), "batch", "split", "hilbert")
+    sweep = {"problem": problem, "model": Queues, "engine": "compiled", "k": 7}
+    sweep |= {"estimators": "bootstrap"} if problem == "hitting-time" else {}
+    results = run(AUTO | sweep)
     assert_within_errors(results.estimate, results.std_error, results.exact)
+    for sort in (results.sort_used.item(), "none"):
+        named = run(AUTO | sweep | {"sort": sort})
+        assert (named.estimate == results.estimate).all() == (sort != "none")
+    assert (results.std_error < named.std_error).all()
     with pytest.raises(SweepError, match='serves only problem = "mean"'):
         run(AUTO | sweep | {"sort": "fitted-value"})
 

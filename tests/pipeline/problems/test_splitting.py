@@ -7,7 +7,7 @@ from reference import PROBABILITIES
 
 from arrayrqmc.models import JumpChain, Recurrence
 from arrayrqmc.models.exact.hitting import HittingTime
-from arrayrqmc.pipeline.guides.resampling import clone
+from arrayrqmc.pipeline.schemes.resampling import systematic_copies
 from arrayrqmc.sweeps import SweepError
 
 POLICIES = ["fixed-assignment", "random-assignment", "fixed-splitting"]
@@ -18,6 +18,7 @@ def sweep(model, **settings):
 
 
 @pytest.mark.parametrize("name", PROBABILITIES)
+@pytest.mark.study
 def test_every_policy_and_method(name):
     point_sets = ["mc", "classical-korobov-baker", "sobol-lms"]
     results = sweep(name, point_sets=point_sets, grid={"policy": POLICIES, "roulette": [False, True]})
@@ -66,10 +67,11 @@ def leaps_exactly():
 
 @pytest.mark.parametrize("model", [Leaps, CompiledLeaps])
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.study
 def test_no_bias_with_very_few_chains(model, policy):
     settings = {"levels": [2, 3, 4.5, 6, 7, 9], "policy": policy, "population_cap": 1.5, "splitting_factor": 2.3}
     results = sweep(model, k=2, replications=5000, point_sets="sobol-lms", grid={"roulette": [False, True]}, **settings)
-    assert_within_errors(results.estimate, results.std_error, leaps_exactly(), limit=4)
+    assert (abs(results.estimate - leaps_exactly()) < 4 * results.std_error).all()
     assert (results.std_error < 0.05 * results.estimate).all()
     assert (results.extinct > 100).all()
     assert "died out" in results.attrs["warnings"]
@@ -99,6 +101,7 @@ def test_counting_and_stepping_give_the_same_sample():
     np.testing.assert_array_equal(*results.estimate)
 
 
+@pytest.mark.study
 def test_the_reduction_factor_of_dlt05():
     results = sweep("tandem", k=14, levels=30, replications=100)
     assert results.vrf.sel(point_set="sobol-lms") > 7
@@ -116,7 +119,7 @@ def test_extinction_is_a_zero_and_is_reported():
 @given(st.lists(st.floats(0.01, 5), min_size=1, max_size=9), st.integers(1, 30))
 def test_cloning_spends_the_effort_and_gives_each_its_due(weights, effort):
     due = effort * np.array(weights) / sum(weights)
-    copies = np.array([clone(np.array(weights), effort, u) for u in (np.arange(500) + 0.5) / 500])
+    copies = np.array([systematic_copies(np.array(weights), effort, u) for u in (np.arange(500) + 0.5) / 500])
     assert (copies.sum(axis=1) == effort).all()
     assert (abs(copies - due) < 1 + 1e-9).all()
     np.testing.assert_allclose(copies.mean(axis=0), due, atol=0.005)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from arrayrqmc.models import JumpChain, Recurrence, changed, exponential, normal
 from arrayrqmc.models.builtin import MODELS
-from arrayrqmc.models.events.differences import differs
-from arrayrqmc.models.events.evaluation import evaluated
-from arrayrqmc.models.events.formulas import apply, constant, less, select, variable
 from arrayrqmc.models.exact.steady import long_run_costs
+from arrayrqmc.models.formulas.differences import differs
+from arrayrqmc.models.formulas.evaluation import evaluated
+from arrayrqmc.models.formulas.formula import apply, constant, less, select, variable
 from arrayrqmc.pipeline.points import POINT_SETS
 from arrayrqmc.sweeps import SweepError, derive, estimate, open_replications, open_results
 
@@ -54,6 +54,7 @@ class Uncompiled(Servers):
 
 @pytest.mark.parametrize("model", [Servers, Uncompiled])
 @pytest.mark.parametrize("method", ["auto", "long-runs"])
+@pytest.mark.study_where("Uncompiled")
 def test_a_queue_with_three_servers(model, method):
     results = run(STEADY | {"model": model, "method": method, "exact": False, "replications": 16})
     check(results, IN_SYSTEM, within=0.01)
@@ -63,6 +64,7 @@ def test_a_queue_with_three_servers(model, method):
 
 @pytest.mark.parametrize("method", ["cycles", "long-runs"])
 @pytest.mark.parametrize("point_set", POINT_SETS)
+@pytest.mark.study_where("long-runs")
 def test_every_point_set(point_set, method):
     matrix = [[0.5, 0.5, 0.0], [0.2, 0.3, 0.5], [0.6, 0.0, 0.4]]
     chain = {"matrix": matrix, "entries": "probabilities", "costs": {"level": dict(enumerate([1.0, 2.0, 7.0]))}}
@@ -92,6 +94,7 @@ class Network(JumpChain):
         return sum(queues)
 
 
+@pytest.mark.study
 def test_a_jackson_network_by_long_runs_with_the_control():
     sweep = STEADY | {"model": Network, "point_sets": ["mc", "sobol-lms"], "exact": False, "replications": 20, "k": 6}
     results = run(sweep)
@@ -117,6 +120,7 @@ class Groups(JumpChain):
         return down, 0.0 if down else 1.0, sum(broken)
 
 
+@pytest.mark.study
 def test_an_unavailability_of_1e_minus_13():
     part = 1e-3 / 1.001
     down = 10 * (6 * part**5 * (1 - part) + part**6)
@@ -155,6 +159,7 @@ class Waits(Recurrence):
         return wait, 1.0 if wait > 70.0 else 0.0
 
 
+@pytest.mark.study
 def test_a_recurrence_with_a_rare_cost():
     results = run(STEADY | {"model": Waits, "k": 9})
     check(results.sel(output="wait"), 4.0, within=0.01)
@@ -169,6 +174,7 @@ def test_a_recurrence_with_a_rare_cost():
         ({"servers": 1, "arrival_rate": 0.7, "service_variation": 0.0}, 0.49 / 0.6),
     ],
 )
+@pytest.mark.study
 def test_the_general_queue_against_erlang_and_pollaczek_khinchine(parameters, waiting):
     results = run(STEADY | {"model": "gi-g-c", "parameters": parameters, "k": 6})
     np.testing.assert_allclose(results.exact, [waiting, waiting + parameters["arrival_rate"]])
@@ -211,6 +217,7 @@ class Fork(Autoregression):
         return normal(u[0]), x[1] if x[1] else 1 + (u[0] < 0.25)
 
 
+@pytest.mark.study
 def test_several_closed_classes_are_warned_of_and_weighed():
     rates = [[0, 1, 0, 3], [0, 0, 1, 0], [0, 9, 0, 0], [0, 0, 0, 0]]
     chain = {"matrix": rates, "entries": "rates", "costs": {"level": dict(enumerate([5, 0, 10, 2]))}}

@@ -3,7 +3,7 @@
 from .bootstrap import Bootstrap
 from .convolution import Convolution, Corrected
 from .distribution import Distribution
-from .empirical import Empirical
+from .empirical import EmpiricalDistribution
 from .exponential import Exponential
 from .gamma import Gamma
 
@@ -13,5 +13,5 @@ ESTIMATORS: dict[str, type[Distribution]] = {
     "corrected": Corrected,
     "gamma": Gamma,
     "bootstrap": Bootstrap,
-    "empirical": Empirical,
+    "empirical": EmpiricalDistribution,
 }

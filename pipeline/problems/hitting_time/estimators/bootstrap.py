@@ -55,7 +55,7 @@ class Bootstrap(Distribution):
         return self.cycles.returning_length
 
     def _invert(self, t: float, power: int) -> np.ndarray:
-        """The inverse of the transform over s^power, which is the law integrated that many times."""
+        """The inverse of the transform over s^power, which is the distribution integrated that many times."""
         cycles, s = self.cycles, _NODES / t
         line = _DAMPING / 2.0 / t, np.pi / t, len(s)
         p, mean = self._p[:, None], cycles.returns.mean[:, None]
@@ -71,7 +71,7 @@ class Bootstrap(Distribution):
         longest = int(returns.support.max(initial=0))
         backwards = (1.0 - self._p)[:, None] * returns.atoms[:, longest:0:-1]
         # So many zeros stand before step 0 that every sum has the same length.
-        law = np.pad(self._p[:, None] * hits.atoms, ((0, 0), (longest, 0)))
-        for n in range(longest, law.shape[1]):
-            law[:, n] += np.vecdot(backwards, law[:, n - longest : n])
-        return FirstSteps(law[:, longest:])
+        distribution = np.pad(self._p[:, None] * hits.atoms, ((0, 0), (longest, 0)))
+        for n in range(longest, distribution.shape[1]):
+            distribution[:, n] += np.vecdot(backwards, distribution[:, n - longest : n])
+        return FirstSteps(distribution[:, longest:])

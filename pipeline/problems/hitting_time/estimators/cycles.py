@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....engines.protocol import FIRST_MOMENT, SECOND_MOMENT, TOTAL_WEIGHT
+from ....engines.sums import FIRST_MOMENT, SECOND_MOMENT, TOTAL_WEIGHT
 from ....estimates import Estimate, skewness
 from ....summaries import Influence, Summaries
-from ..records import CRUDE, DIRECT, IMPORTANCE, Columns
+from ..records import CRUDE, DIRECT, IMPORTANCE, CycleColumns
 from .density import Density
 from .lattice import Lattice
 
@@ -45,7 +45,7 @@ class Cycles:
     probability, hitting
         p = P(T < τ) and E[T; T < τ], by importance sampling.
     returns, hits, direct
-        The laws K of τ given τ < T, H of T given T < τ, and F of T, where clocks were kept.
+        The distributions K of τ given τ < T, H of T given T < τ, and F of T, where clocks were kept.
     crude_probability
         p from the crude cycles.
     guided
@@ -100,17 +100,17 @@ class Cycles:
         variance, spread, cubes = np.zeros((3, *value.shape))
         for groups, places in self.samples.values():
             shifts = (versions[places] - value) / scale
-            pulls = (shifts.mean(axis=0) - shifts) * np.sqrt(1.0 - 1.0 / len(groups))
-            part = (pulls**2).sum(axis=0) if len(groups) > 1 else np.nan
+            influences = (shifts.mean(axis=0) - shifts) * np.sqrt(1.0 - 1.0 / len(groups))
+            part = (influences**2).sum(axis=0) if len(groups) > 1 else np.nan
             variance = variance + part
             spread = spread + part**2 / max(len(groups) - 1, 1)
-            cubes = cubes + (pulls**3).sum(axis=0)
+            cubes = cubes + (influences**3).sum(axis=0)
         freedom = np.where(spread > 0.0, variance**2 / spread, np.where(np.isnan(value), np.nan, np.inf))
         skew = skewness(variance, cubes, np.minimum(freedom + 1.0, len(versions)))
         return Estimate(value, scale * np.sqrt(variance), freedom, skew, least=0.0)
 
     def influences(self, versions: np.ndarray) -> dict[str, Influence]:
-        """The pull of each role's groups on a function, from its value at each version along the first axis."""
+        """The influence of each role's groups on a function, from its value at each version along the first axis."""
         found = {}
         for role, (groups, places) in self.samples.items():
             left_out = versions[places]
@@ -120,22 +120,21 @@ class Cycles:
 
 def gather(roles: Mapping[str, Summaries], scale: float, guided: bool) -> Cycles:
     """Average each role's randomizations, with all of them and with each group left out."""
-    grouped = {role: rows.by_group(Columns) for role, rows in roles.items()}
+    grouped = {role: rows.by_group(CycleColumns) for role, rows in roles.items()}
     total = 1 + sum(len(groups) for groups, _, _ in grouped.values())
-    means: dict[str, Columns[np.ndarray]] = {}
+    means: dict[str, CycleColumns[np.ndarray]] = {}
     samples: dict[str, Sample] = {}
     first = 1
     for role, (groups, sizes, sums) in grouped.items():
         samples[role] = Sample(groups, slice(first, first + len(groups)))
-        means[role] = Columns(
-            *(_versions(field, sizes, samples[role].versions, total) for field in sums if field is not None)
-        )
+        fields = [_versions(field, sizes, samples[role].versions, total) for field in sums if field is not None]
+        means[role] = CycleColumns(*fields)
         first += len(groups)
     crude, biased = means[CRUDE], means[IMPORTANCE]
     moments = crude.returning + crude.hitting
     rare = bool((biased.hitting[0] < _RARE * moments[0]).all())
 
-    def law(role: str) -> Law:
+    def distribution(role: str) -> Law:
         if role not in means:
             return Density.from_moments(np.empty((total, 0)), scale)
         histogram, atoms = means[role].histogram, means[role].atoms
@@ -148,9 +147,9 @@ def gather(roles: Mapping[str, Summaries], scale: float, guided: bool) -> Cycles
         crude_returning=crude.returning[:, FIRST_MOMENT],
         probability=biased.hitting[:, TOTAL_WEIGHT],
         hitting=biased.hitting[:, FIRST_MOMENT],
-        returns=law(CRUDE),
-        hits=law(IMPORTANCE),
-        direct=law(DIRECT),
+        returns=distribution(CRUDE),
+        hits=distribution(IMPORTANCE),
+        direct=distribution(DIRECT),
         crude_probability=crude.hitting[:, TOTAL_WEIGHT],
         guided=guided,
         samples=samples,

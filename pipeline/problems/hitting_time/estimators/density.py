@@ -1,4 +1,4 @@
-"""The law of a binned time, as the piecewise quadratic density that has each bin's three moments.
+"""The distribution of a binned time, as the piecewise quadratic density that has each bin's three moments.
 
 The error in E[f(X)] is the product of how far f and the true density each lie from a quadratic within a bin.
 """

@@ -13,12 +13,12 @@ _NUDGE = 1e-4
 
 
 class Distribution(ABC):
-    """An estimate of the law of T, for each version of the cycle means.
+    """An estimate of the distribution of T, for each version of the cycle means.
 
     Attributes
     ----------
     clocks
-        Whether it needs the law of a cycle's length, and so true holding times for each chain.
+        Whether it needs the distribution of a cycle's length, and so true holding times for each chain.
     direct
         Whether it needs whole paths to the target, beside the cycles.
     asymptotic
@@ -35,7 +35,7 @@ class Distribution(ABC):
 
     @property
     def in_steps(self) -> bool:
-        """Whether it is the law of a whole number. Its `cdf` is then right at whole t, and only joins those."""
+        """Whether it is the distribution of an integer. Its `cdf` is then right at whole t, and only joins those."""
         return False
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""The law of hitting times that were simulated outright."""
+"""The distribution of hitting times that were simulated outright."""
 
 from functools import cached_property
 
@@ -9,8 +9,8 @@ from .distribution import Distribution
 from .lattice import FirstSteps, Lattice
 
 
-class Empirical(Distribution):
-    """The law of hitting times that were simulated outright, with no use of cycles."""
+class EmpiricalDistribution(Distribution):
+    """The distribution of hitting times that were simulated outright, with no use of cycles."""
 
     clocks = False
     direct = True

@@ -1,4 +1,4 @@
-"""A gamma law with the hitting time's mean and variance."""
+"""A gamma distribution with the hitting time's mean and variance."""
 
 import numpy as np
 from scipy import special
@@ -8,7 +8,7 @@ from .distribution import Distribution
 
 
 class Gamma(Distribution):
-    """The gamma law with T's mean and variance (Glynn, Nakayama and Tuffin 2020, Estimator 4)."""
+    """The gamma distribution with T's mean and variance (Glynn, Nakayama and Tuffin 2020, Estimator 4)."""
 
     clocks = False
 

@@ -1,4 +1,4 @@
-"""The law of a whole number of steps: the first values one by one, and the later ones in bins."""
+"""The distribution of an integer of steps: the first values one by one, and the later ones in bins."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -63,14 +63,13 @@ class Lattice:
     def deficit(self, real: float, spacing: float, count: int) -> np.ndarray:
         """As for a density. It is for times so late that s is small, where the uniform is as good as its mean."""
         s = real + 1j * spacing * np.arange(count)
-        later = self.later.deficit(real, spacing, count) * np.exp(s / 2.0) - np.outer(
-            self.later.mass, np.expm1(s / 2.0)
-        )
+        deficit = self.later.deficit(real, spacing, count)
+        later = deficit * np.exp(s / 2.0) - np.outer(self.later.mass, np.expm1(s / 2.0))
         return later - self._seen_atoms @ np.expm1(-np.outer(self.support, s))
 
 
 class FirstSteps:
-    """The cdf of a whole number where its probabilities are known, as straight lines between the whole numbers."""
+    """The cdf of an integer where its probabilities are known, as straight lines between the integers."""
 
     def __init__(self, probabilities: np.ndarray) -> None:
         self._cdf = np.minimum(np.cumsum(probabilities, axis=1), 1.0)
