@@ -66,7 +66,7 @@ def jackknife(
 
 
 def influence_of_unseen(estimate: Estimate, seed: tuple[int, ...]) -> Influence:
-    """Pulls that stand for the error which no replication shows. Their signs are independent from entry to entry."""
+    """Influence values for the error that no replication shows. Their signs are independent from entry to entry."""
     shape = (_UNSEEN_GROUPS, *np.shape(estimate.value))
     signs = np.random.default_rng(seed).random(shape).argsort(axis=0) % 2 * 2.0 - 1.0
     return Influence(np.arange(_UNSEEN_GROUPS), signs * estimate.unseen / np.sqrt(_UNSEEN_GROUPS))
