@@ -44,7 +44,7 @@ class KernelWriter:
 
     @property
     def _named_uniforms(self) -> range:
-        return range(max(self._shape.uniforms, self._shape.start_uniforms))
+        return range(self._shape.most_uniforms)
 
     def source(self) -> str:
         """The lines after `HEADER`. They run as they are in Python, and compiled once `self` is defined."""

@@ -159,7 +159,7 @@ def _compare(model: Recurrence, compiled: Program, in_python: Program, outputs: 
     if shape.horizon:
         steps.append(shape.horizon)
     for j in steps:
-        uniforms = rng.random((max(shape.uniforms, shape.start_uniforms), _COMPARED_CHAINS))
+        uniforms = rng.random((shape.most_uniforms, _COMPARED_CHAINS))
         try:
             ours, our_status = _one_step(compiled, chains, uniforms, outputs, j)
             pythons, status = _one_step(in_python, chains, uniforms, outputs, j)

@@ -50,6 +50,16 @@ class Shape:
     horizon: int | None
     arrays: Arrays = NO_ARRAYS
 
+    @property
+    def most_uniforms(self) -> int:
+        """The dimension of a point, which serves the initial state too."""
+        return max(self.uniforms, self.start_uniforms)
+
+    @property
+    def most_draws(self) -> int | None:
+        """The points that a path takes, if the horizon bounds them."""
+        return None if self.horizon is None else self.horizon + bool(self.start_uniforms)
+
 
 class _Uniforms(tuple[float, ...]):
     """Uniforms that explain an index past their end."""

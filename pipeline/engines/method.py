@@ -73,6 +73,10 @@ class Method:
             return FITTED_VALUE
         return SORTS.get(self.sort, BY_KEYS)
 
+    def ordering_of_chains(self, keeps_states: bool = False) -> Sort:
+        """The same for chains that are stepped one by one, which only some points need sorted."""
+        return self.ordering(keeps_states) if self.family.sorts else SORTS["none"]
+
     def check_points(self, uniforms: int, steps: int | None, leading: int) -> None:
         """Refuse points that cannot serve a path of `steps` draws, or a sort that matches `leading` coordinates."""
         family = self.family

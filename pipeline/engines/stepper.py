@@ -112,6 +112,12 @@ def rows_for(query: Query, method: Method, steering: Steering, record: Record, w
     return Rows.of(width, sums, (has_drawn_time, has_weight, has_clock, has_origin, steering.importance is not None))
 
 
+def uniforms_of_a_jump(query: Query, record: Record) -> int:
+    """One for its outcome, and one more if its holding time is drawn."""
+    draws_a_time = query.continuous if query.is_timed else record.draws_times
+    return 2 if draws_a_time else 1
+
+
 class Stepper(ABC):
     """The part that the engines share.
 

@@ -4,6 +4,8 @@ from typing import Any
 
 from ...models.query import Query
 
+LARGEST_UNIFORM = 1.0 - 2.0**-53
+"""A uniform that is stretched over one part of the mixture may round to 1."""
 MIXTURE_WEIGHT = 0.1
 """The share of the steps that follow the true rates, where the importance function that tilts them may be poor."""
 

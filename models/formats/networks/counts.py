@@ -1,4 +1,4 @@
-"""A species that reacts is an integer of molecules, also after an event has assigned it a value."""
+"""A species that reacts is a whole number of molecules, also after an event has assigned it a value."""
 
 from dataclasses import replace
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...errors import ModelError
+from ...exact.steady import closed_classes
 from ...formulas.evaluation import evaluated
 from ...formulas.formula import ONE, Formula, all_of, any_of, equal, variable
 from ...graph import Graph
@@ -83,7 +84,7 @@ def stopped_in_closed_classes(chain: FormulaChain) -> FormulaChain:
     except ModelError:  # A faulty state is an error only if a simulation comes to it.
         return chain
     is_lost = near.cut_off_from(target) & (near.rates.sum(axis=1) > 0.0)
-    if not _has_closed_class(near.rates, is_lost):
+    if not is_lost[np.concatenate(closed_classes(near.rates))].any():
         return chain
     lost = [state for state, own in zip(near.states, is_lost, strict=True) if own]
     return replace(chain, methods=chain.methods | {"stop": (any_of(stop, _is_among(lost)),)})
@@ -105,13 +106,6 @@ def _is_out_of_reach(model: FormulaModel, chain: FormulaChain) -> bool:
     with suppress(ModelError):
         return not explored(chain, [chain.start], model.stop, is_sought=model.target).is_frontier.any()
     return False
-
-
-def _has_closed_class(rates: sparse.csr_array, among: np.ndarray) -> bool:
-    """Whether one of these states lies in a communicating class that no jump leaves."""
-    _, classes = csgraph.connected_components(rates, connection="strong")
-    sources, destinations = (classes[states] for states in rates.nonzero())
-    return not np.isin(classes[among], sources[sources != destinations]).all()
 
 
 def _is_among(states: list[State]) -> Formula:

@@ -22,12 +22,11 @@ from ....models.formulas.formula import (
     total,
     variable,
 )
-from ...guides.mixture import mixed_ratio
+from ...guides.mixture import LARGEST_UNIFORM, mixed_ratio
 from ..population import UNTIL
 from .jumps import CHOICE, EXPONENTIAL, Draw, is_faulty, is_too_large, moving_rates
 
 _SERIES_BELOW = 1e-4
-_LARGEST_UNIFORM = 1.0 - 2.0**-53
 
 
 class Tilt(NamedTuple):
@@ -145,7 +144,7 @@ def _drawn(events: Sequence[Event], rates: list[Formula], tilt: Tilt | None) -> 
     is_plain = less(CHOICE, share)
     uniform = select(is_plain, CHOICE * (1.0 / share), (CHOICE - share) * (1.0 / (1.0 - share)))
     mixed = [select(is_plain, rate, weight) for rate, weight in zip(rates, weights, strict=True)]
-    return Draw(events, mixed, apply("minimum", uniform, _LARGEST_UNIFORM)), total(weights)
+    return Draw(events, mixed, apply("minimum", uniform, LARGEST_UNIFORM)), total(weights)
 
 
 def _move(

@@ -62,7 +62,7 @@ class Ordering:
             keys += [variable(rows.costs[0])] if record.costs and record.draws_times else _tie_breakers(rows.width)
         if rows.drawn_time != ABSENT:
             keys.append(variable(rows.drawn_time))
-        self.keys = keys if method.family.sorts and method.ordering(keeps_states=True) is BY_KEYS else []
+        self.keys = keys if method.ordering_of_chains(keeps_states=True) is BY_KEYS else []
 
     def rising(self, events: Sequence[Event]) -> list[Event]:
         """The events by how much each raises the leading key, so that a larger uniform gives a larger key."""

@@ -28,7 +28,7 @@ from ..population import (
     UNTIL,
     Rows,
 )
-from ..stepper import Record, Steering, rows_for
+from ..stepper import Record, Steering, rows_for, uniforms_of_a_jump
 from .accumulators import Accumulators
 from .jumps import any_nan
 from .moves import Move, by_clock, by_jump, by_other_events, by_step
@@ -79,8 +79,7 @@ def routines_for(query: Query, method: Method, steering: Steering, record: Recor
     waiting = select(at_most(UNTIL, variable(rows.clock)), CENSORED, at_a_level) if query.is_timed else at_a_level
     status = select(asked.target, ON_TARGET, select(asked.stop, ENDED, waiting))
     look[rows.status] = select(any_nan([asked.target, asked.stop, *ordering.keys[:1]]), FAULT, status)
-    draws_a_time = query.continuous if query.is_timed else record.draws_times
-    return Routines(rows, Routine(step), Routine(look), keys=rows.own, uniforms=2 if draws_a_time else 1)
+    return Routines(rows, Routine(step), Routine(look), keys=rows.own, uniforms=uniforms_of_a_jump(query, record))
 
 
 def _move(

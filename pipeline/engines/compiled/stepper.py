@@ -8,7 +8,6 @@ import numpy as np
 from ....models.asking import InFormulas
 from ....models.query import Query
 from ...compiler.routine import Evaluator
-from ...sorts import SORTS
 from ..looping import LoopStepper
 from ..method import Method
 from ..population import FAULT, Until
@@ -30,7 +29,7 @@ class CompiledStepper(LoopStepper):
 
     def __init__(self, query: Query, method: Method, steering: Steering, record: Record) -> None:
         routines = routines_for(query, method, steering, record)
-        sort = method.ordering(keeps_states=True) if method.family.sorts else SORTS["none"]
+        sort = method.ordering_of_chains(keeps_states=True)
         super().__init__(query, method, steering, routines, sort, query.most_steps)
         method.check_counting(obstacle="the compiled engine steps every chain")
         self._asked = InFormulas(query)

@@ -11,7 +11,7 @@ from ...compiler.program import build
 from ...compiler.variant import Variant
 from ...points.family import BLOCK
 from ...rows import REAL_BYTES, empty_rows
-from ...sorts import BY_KEYS, SORTS
+from ...sorts import BY_KEYS
 from ...sorts.buckets import new_buckets, new_pool
 from ..method import Method, sorter
 from ..population import ABSENT
@@ -32,9 +32,8 @@ class FusedLoop:
         self.model, self.method, self._variant = model, method, variant
         self.program = build(model, method.key_method(model), variant, method.python)
         self.shape = shape = self.program.shape
-        self._sort = method.ordering() if method.family.sorts else SORTS["none"]
-        self.uniforms = max(shape.uniforms, shape.start_uniforms)
-        self._draws = None if shape.horizon is None else shape.horizon + bool(shape.start_uniforms)
+        self._sort = method.ordering_of_chains()
+        self.uniforms, self._draws = shape.most_uniforms, shape.most_draws
         self.outputs = variant.rows(model)
         self.last = method.max_steps if shape.horizon is None else shape.horizon
         method.check_points(self.uniforms, self._draws, self._sort.leading(len(shape.is_integer)))

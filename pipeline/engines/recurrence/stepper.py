@@ -14,7 +14,6 @@ from ...compiler.kernel_source import DRAW_START, FAULTS, STOPPED
 from ...compiler.program import Program, build
 from ...compiler.routine import Routine
 from ...compiler.variant import Variant
-from ...sorts import SORTS
 from ..draws import Draws
 from ..loop import STEP
 from ..looping import LoopStepper, Recurring, Routines
@@ -90,8 +89,7 @@ def _routines(query: Query, method: Method, steering: Steering, record: Record) 
     before = variable(rows.status)
     waiting = select(at_most(UNTIL, variable(rows.clock)), CENSORED, GOING)
     look = {rows.status: select(any_of(equal(before, GOING), equal(before, CENSORED)), waiting, before)}
-    uniforms = max(shape.uniforms, shape.start_uniforms)
-    return Routines(rows, Routine(step), Routine(look), keys, uniforms, inputs=len(books.out) + 1)
+    return Routines(rows, Routine(step), Routine(look), keys, shape.most_uniforms, inputs=len(books.out) + 1)
 
 
 def _goes_by_score(query: Query, steering: Steering, record: Record) -> bool:
@@ -122,9 +120,7 @@ class RecurrenceStepper(LoopStepper):
     def __init__(self, query: Query, method: Method, steering: Steering, record: Record) -> None:
         assert isinstance(query.model, Recurrence)
         self._model, self._program = query.model, _program(query, method, steering)
-        shape = self._program.shape
-        draws = None if shape.horizon is None else shape.horizon + bool(shape.start_uniforms)
-        sort = method.ordering() if method.family.sorts else SORTS["none"]
+        sort, draws = method.ordering_of_chains(), self._program.shape.most_draws
         super().__init__(query, method, steering, _routines(query, method, steering, record), sort, draws)
         method.check_counting(obstacle="only a jump chain has runs of equal states to count")
         self._books = _Books(query, _variant(query, steering), self.rows.width)

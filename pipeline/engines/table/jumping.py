@@ -125,7 +125,7 @@ def _make_points(points: Points, start: int, picks: np.ndarray, size: int, rules
 
 @part
 def _make_geometric(holds: np.ndarray, mean: float) -> None:
-    """Turn exponential times of mean 1 into integers of steps, of the given mean."""
+    """Turn exponential times of mean 1 into whole numbers of steps, of the given mean."""
     scale = -1.0 / math.log1p(-1.0 / mean) if mean > 1.0 else 0.0
     for i in range(len(holds)):
         holds[i] = np.floor(holds[i] * scale) + 1.0

@@ -9,19 +9,18 @@ from ....models.base import output_names
 from ....models.query import Query
 from ....models.samples import width_of
 from ...guides.importance.function import LOG_OF_FAILURE, MOST_LOG_TILT
-from ...guides.mixture import least_exploring_rate, mixed_ratio
+from ...guides.mixture import LARGEST_UNIFORM, least_exploring_rate, mixed_ratio
 from ...rows import REAL_BYTES
 from ..draws import Draws
 from ..method import Method
 from ..population import ABSENT, CENSORED, ENDED, FIRST_VARIABLE, GOING, ON_TARGET, STUCK, Until, holding_cumulants
 from ..refusals import text_of
-from ..stepper import SMALL_STEP, Record, Settings, Steering, Stepper, Successor, rows_for
+from ..stepper import SMALL_STEP, Record, Settings, Steering, Stepper, Successor, rows_for, uniforms_of_a_jump
 from .known import StateColumns, known_states
 
 _OUTCOME, _HOLDING = range(2)
 _COPIES = 6
 _SLOWNESS = 64.0
-_LARGEST_UNIFORM = 1.0 - 2.0**-53
 
 
 class _Move(NamedTuple):
@@ -48,7 +47,7 @@ class TableStepper(Stepper):
         super().__init__(query, method, steering, rows_for(query, method, steering, record, width_of(model), costs))
         self.rows = self.rows.with_own(1)
         self._known, self._number_row = known_states(query, method.key_method(model)), self.rows.own[0]
-        self._uniforms = 2 if (query.continuous if query.is_timed else record.draws_times) else 1
+        self._uniforms = uniforms_of_a_jump(query, record)
         self.bytes_per_chain = _COPIES * REAL_BYTES * (self.rows.total + self._uniforms)
         self._work = 0
         method.check_points(self._uniforms, query.most_steps, leading=0)
@@ -135,7 +134,7 @@ class TableStepper(Stepper):
             tilted = np.where(is_plain, rates, tilted)
             uniform = np.where(is_plain, uniform / mixture_weight, (uniform - mixture_weight) / (1.0 - mixture_weight))
         sums = np.cumsum(tilted, axis=0)
-        chosen = (sums[:-1] <= np.minimum(uniform, _LARGEST_UNIFORM) * sums[-1]).sum(axis=0), np.arange(len(numbers))
+        chosen = (sums[:-1] <= np.minimum(uniform, LARGEST_UNIFORM) * sums[-1]).sum(axis=0), np.arange(len(numbers))
         if query.is_timed and query.continuous:
             wait, left = -np.log1p(-uniforms[_HOLDING]) / sums[-1], until.time - chains[self.rows.clock]
             jumps, duration = wait < left, np.minimum(wait, left)

@@ -24,9 +24,9 @@ _ROUNDING = 1e-13
 def add_distribution(results: CellResults, rows: Summaries, facts: MeanFacts, request: Request) -> None:
     _, sizes, sums = rows.by_group(QuantileColumns)
     bins = sums.cost_bins.reshape(len(sizes), len(facts.edges), BINS, MOMENTS)
-    distributions, quantiles, tails, cdfs = [], [], [], []
+    quantiles, tails, cdfs = [], [], []
     for output, edges in enumerate(facts.edges):
-        distributions.append(distribution := BinnedDistribution(edges, bins[:, output], sizes, facts.chains))
+        distribution = BinnedDistribution(edges, bins[:, output], sizes, facts.chains)
         quantiles.append(_joined([distribution.quantile(q, request.confidence) for q in request.q]))
         tails.append(_joined([distribution.tail_expectation(q) for q in request.q]))
         cdfs.append(_joined([distribution.cdf(level) for level in edges.shown]))

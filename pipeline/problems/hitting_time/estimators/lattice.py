@@ -1,4 +1,4 @@
-"""The distribution of an integer of steps: the first values one by one, and the later ones in bins."""
+"""The distribution of a whole number of steps: the first values one by one, and the later ones in bins."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
